@@ -1,0 +1,1 @@
+allocation_dep = declare_dependency(dependencies: [base_dep])

@@ -1,0 +1,44 @@
+/* IP addresses of both families in one form: IPv4 is held as ::ffff:a.b.c.d. */
+#pragma once
+
+#include <stdbool.h>
+#include <stdint.h>
+#include <string.h>
+#include <sys/socket.h>
+
+#define ADDRESS_TEXT_SIZE 46
+
+struct address {
+    union {
+        uint8_t bytes[16];
+        uint32_t words[4]; /* network order; words[3] is an IPv4 address */
+    };
+};
+
+static inline struct address address_from_ipv4(uint32_t network_order)
+{
+    struct address address = {.bytes = {[10] = 0xff, [11] = 0xff}};
+    address.words[3] = network_order;
+    return address;
+}
+
+static inline bool address_is_ipv4(const struct address *address)
+{
+    static const uint8_t prefix[12] = {[10] = 0xff, [11] = 0xff};
+    return memcmp(address->bytes, prefix, sizeof(prefix)) == 0;
+}
+
+static inline bool address_equals(const struct address *a, const struct address *b)
+{
+    return memcmp(a->bytes, b->bytes, sizeof(a->bytes)) == 0;
+}
+
+int address_parse(const char *text, struct address *address);
+
+/* Returns `text`. */
+const char *address_format(const struct address *address, char text[ADDRESS_TEXT_SIZE]);
+
+/* Ports are in host order. */
+socklen_t address_to_socket(const struct address *address, uint16_t port,
+                            struct sockaddr_storage *socket);
+struct address address_from_socket(const struct sockaddr *socket);

@@ -1,0 +1,26 @@
+/* Small macros that every layer uses. Their names differ from DPDK's, so both may be included. */
+#pragma once
+
+#include <stddef.h>
+
+#define CACHE_LINE 64
+
+#define LIKELY(condition) __builtin_expect(!!(condition), 1)
+#define UNLIKELY(condition) __builtin_expect(!!(condition), 0)
+#define UNUSED __attribute__((unused))
+#define PRINTF_LIKE(format_index) __attribute__((format(printf, format_index, (format_index) + 1)))
+
+#define COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
+#define CONTAINER_OF(pointer, type, member) ((type *)((char *)(pointer)-offsetof(type, member)))
+
+/* Both evaluate the chosen argument twice. */
+#define MIN_OF(a, b) ((a) < (b) ? (a) : (b))
+#define MAX_OF(a, b) ((a) > (b) ? (a) : (b))
+
+#define KIB 1024ULL
+#define MIB (1024 * KIB)
+#define GIB (1024 * MIB)
+
+/* Sets of workers are 64-bit masks. */
+#define MAX_WORKERS 64
+#define MAX_TENANTS 1024

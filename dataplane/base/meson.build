@@ -1,0 +1,5 @@
+base_sources = files('address.c', 'checksum.c', 'clock.c', 'error.c', 'log.c', 'pool.c', 'text.c',
+                     'timer.c')
+base_dep = declare_dependency(
+  link_with: static_library('base', base_sources, include_directories: root),
+  include_directories: root, dependencies: [threads, libm])

@@ -1,0 +1,1 @@
+eviction_dep = declare_dependency(dependencies: [base_dep])

@@ -1,0 +1,10 @@
+# From the lowest layer up: each may use only those before it.
+subdir('base')
+subdir('port')
+subdir('net')
+subdir('tcp')
+subdir('stream')
+subdir('http')
+subdir('cache')
+subdir('origin')
+subdir('serve')

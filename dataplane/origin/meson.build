@@ -1,0 +1,1 @@
+origin_dep = declare_dependency(dependencies: [base_dep])

@@ -1,0 +1,35 @@
+/* Where a tenant's content comes from, and how long Berth waits for it. */
+#pragma once
+
+#include <stdint.h>
+
+#include "dataplane/base/clock.h"
+#include "dataplane/base/macros.h"
+
+struct origin_address {
+    char *host; /* a name, or an address without brackets */
+    uint16_t port;
+};
+
+/* A tenant's origins, in order of preference. */
+struct origin_group {
+    struct origin_address *origins;
+    unsigned count;
+};
+
+struct origin_settings {
+    uint64_t connect_timeout;
+    uint64_t silence_timeout;
+    uint64_t head_limit;
+    uint32_t idle_connections; /* pooled for one origin on one worker */
+    uint64_t idle_timeout;
+    char **nameservers; /* ADDRESS or ADDRESS:PORT; none: the system's */
+    unsigned nameserver_count;
+};
+
+#define ORIGIN_SETTINGS_DEFAULT                                                                    \
+    ((struct origin_settings){.connect_timeout = 5 * SECOND,                                       \
+                              .silence_timeout = 60 * SECOND,                                      \
+                              .head_limit = 128 * KIB,                                             \
+                              .idle_connections = 256,                                             \
+                              .idle_timeout = 30 * SECOND})

@@ -1,0 +1,83 @@
+/*
+ * One HTTP/1.1 exchange with a tenant's origins. It resolves, connects or takes a pooled
+ * connection, fails over, retries when that is safe, and removes the framing from the response.
+ * It knows nothing of caching. Everything here belongs to one worker.
+ *
+ * The user pulls. `wake` says that a call which had to wait may now go further; it comes only from
+ * the kernel's poll or from a timer, never from inside a call below, and may close the upstream.
+ */
+#pragma once
+
+#include "dataplane/origin/settings.h"
+#include "dataplane/stream/kernel/kernel.h"
+
+struct http_head;
+struct origins;
+struct upstream;
+
+struct origins_params {
+    struct kernel *kernel;
+    struct wheel *wheel;
+    const struct origin_settings *settings;
+    const struct origin_group *groups; /* by tenant; they outlive the result, the array need not */
+    unsigned group_count;
+    unsigned max_exchanges;
+};
+
+struct origins *origins_create(const struct origins_params *params, struct error *error);
+
+/* Every upstream must be closed first. */
+void origins_destroy(struct origins *origins);
+
+enum upstream_body {
+    UPSTREAM_BODY_NONE,
+    UPSTREAM_BODY_LENGTH,  /* the head has Content-Length, and the user writes just that much */
+    UPSTREAM_BODY_CHUNKED, /* the head has Transfer-Encoding; the upstream frames what is written */
+};
+
+struct upstream_request {
+    unsigned tenant;
+    struct span head; /* whole, with its empty line; copied */
+    enum upstream_body body;
+    bool idempotent; /* may be sent again after it might have arrived */
+    bool is_head;    /* the response has no body */
+    bool upgrade;    /* a 101 is expected, and turns the exchange into a tunnel */
+    void (*wake)(void *context);
+    void *context;
+};
+
+#define UPSTREAM_LENGTH_UNKNOWN UINT64_MAX
+
+struct upstream_response {
+    const struct http_head *head; /* valid until the next call on any upstream */
+    uint64_t length;              /* of the body that follows: 0 for HEAD, 204 and 304 */
+};
+
+/* NULL if the worker has too many exchanges. Other failures come from upstream_read_head. */
+struct upstream *upstream_open(struct origins *origins, const struct upstream_request *request);
+
+/* Ends the exchange at any point. The connection is pooled if both messages were whole. */
+void upstream_close(struct upstream *upstream);
+
+/* Sends later wake-ups to another user. */
+void upstream_hand_over(struct upstream *upstream, void (*wake)(void *), void *context);
+
+/* The request body, or after a 101 the client's side of the tunnel. As for a stream. */
+size_t upstream_room(struct upstream *upstream);
+void upstream_write(struct upstream *upstream, struct span bytes);
+void upstream_write_end(struct upstream *upstream);
+
+/*
+ * Returns 0 with the next response head (after a 1xx other than 101, call again), or -EAGAIN. When
+ * no origin is left to try: -ETIMEDOUT, -EPROTO for a malformed response, -EMSGSIZE for a head over
+ * the limit, or another error.
+ */
+int upstream_read_head(struct upstream *upstream, struct upstream_response *response);
+
+/*
+ * The response body, as stream_peek: 0, -EAGAIN, -ESHUTDOWN at its proper end, or an error if it
+ * was cut. The silence timeout runs only while the user waits on -EAGAIN, and not while the origin
+ * waits for the request body.
+ */
+int upstream_peek(struct upstream *upstream, struct span *body);
+void upstream_consume(struct upstream *upstream, size_t count);

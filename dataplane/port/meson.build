@@ -1,0 +1,1 @@
+port_dep = declare_dependency(dependencies: [base_dep])

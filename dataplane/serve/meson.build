@@ -1,0 +1,1 @@
+serve_dep = declare_dependency(dependencies: [base_dep])

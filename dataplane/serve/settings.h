@@ -1,0 +1,43 @@
+/* Tenants and HTTP limits, as the request steps see them. */
+#pragma once
+
+#include <stdbool.h>
+
+#include "dataplane/origin/settings.h"
+
+struct tenant_settings {
+    char *name;
+    char **hosts; /* in lower case, without a port; "*.example" covers every name below example */
+    unsigned host_count;
+    struct origin_group origins;
+    char *origin_host; /* the Host to send upstream; NULL: the client's */
+
+    /* Patterns, in which `*` stands for any run of characters. */
+    char **ignore_query; /* names of query parameters to leave out of the key */
+    unsigned ignore_query_count;
+    char **never_cache; /* paths */
+    unsigned never_cache_count;
+
+    bool has_lifetime;
+    uint64_t lifetime; /* for responses that state none */
+
+    uint32_t slots; /* at the start */
+};
+
+struct serve_settings {
+    char *name; /* this cache in Via, where it also reveals loops */
+    uint64_t target_limit;
+    uint64_t head_limit;
+    uint64_t head_timeout;
+    uint64_t body_timeout; /* silence within a request body */
+    uint64_t idle_timeout;
+    uint64_t slice; /* larger bodies are stored in slices of this size */
+};
+
+#define SERVE_SETTINGS_DEFAULT                                                                     \
+    ((struct serve_settings){.target_limit = 16 * KIB,                                             \
+                             .head_limit = 64 * KIB,                                               \
+                             .head_timeout = 10 * SECOND,                                          \
+                             .body_timeout = 60 * SECOND,                                          \
+                             .idle_timeout = 75 * SECOND,                                          \
+                             .slice = 1 * MIB})

@@ -1,0 +1,1 @@
+bypass_dep = declare_dependency(dependencies: [tcp_dep, net_dep])

@@ -1,0 +1,1 @@
+kernel_dep = declare_dependency(dependencies: [base_dep])

@@ -1,0 +1,2 @@
+subdir('bypass')
+subdir('kernel')

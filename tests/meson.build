@@ -1,0 +1,27 @@
+criterion = dependency('criterion', required: get_option('tests'))
+
+# Each folder adds [name, sources, dependencies] to unit_tests, and its fuzzers to fuzz_targets.
+unit_tests = []
+fuzz_targets = []
+foreach folder : ['base', 'net', 'tcp', 'http', 'eviction', 'store', 'origin', 'allocation',
+                  'control', 'workload', 'replay']
+  subdir('unit' / folder)
+endforeach
+foreach folder : ['packet', 'http']
+  subdir('fuzz' / folder)
+endforeach
+
+if criterion.found()
+  foreach unit : unit_tests
+    test(unit[0], executable('test-' + unit[0], unit[1], dependencies: [unit[2], criterion],
+                             include_directories: root, build_by_default: false),
+         timeout: 600)
+  endforeach
+endif
+
+if get_option('fuzz')
+  foreach target : fuzz_targets
+    executable('fuzz-' + target[0], target[1], dependencies: target[2], include_directories: root,
+               link_args: '-fsanitize=fuzzer')
+  endforeach
+endif

@@ -1,0 +1,4 @@
+tool_programs = []
+subdir('workload')
+subdir('sim')
+subdir('replay')

@@ -1,0 +1,1 @@
+workload_dep = declare_dependency(dependencies: [base_dep])
