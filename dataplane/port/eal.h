@@ -1,0 +1,39 @@
+/*
+ * Starts and stops DPDK's environment (the EAL), once in a process. The arguments are derived so
+ * that several processes share a machine and leave no files. No device is probed here: ports probe
+ * their own. The EAL's messages are kept back, and a failure becomes one sentence with a remedy.
+ */
+#pragma once
+
+#include <stdbool.h>
+#include <stdint.h>
+
+#include "dataplane/base/error.h"
+
+enum eal_hugepages {
+    EAL_HUGEPAGES_AUTO, /* warn and go on without, if there are too few */
+    EAL_HUGEPAGES_REQUIRE,
+    EAL_HUGEPAGES_OFF,
+};
+
+struct eal_params {
+    unsigned control_cpu;        /* lcore 0: the calling thread */
+    const unsigned *worker_cpus; /* worker i is lcore i + 1; a CPU may repeat */
+    unsigned worker_count;
+    uint64_t memory; /* bytes that the caller will take from DPDK; the EAL's own are added */
+    enum eal_hugepages hugepages;
+    const char *const *devices; /* the `device` of each configured port */
+    unsigned device_count;
+    /* The user's own EAL arguments. One that covers the same ground replaces the derived one. */
+    char *const *arguments;
+    unsigned argument_count;
+};
+
+/* Call it from the main thread, before any other use of DPDK. It cannot be tried twice. */
+int eal_start(const struct eal_params *params, struct error *error);
+
+/* Once the workers have returned and the ports are closed. */
+void eal_stop(void);
+
+/* Whether DPDK's memory is in hugepages. */
+bool eal_has_hugepages(void);
