@@ -1,1 +1,2 @@
 subdir('allocation')
+subdir('config')
