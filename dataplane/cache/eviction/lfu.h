@@ -1,0 +1,47 @@
+/*
+ * The eviction policy of one tenant in one shard: an LFU whose counts decay and outlive eviction,
+ * behind a recency window that adapts. It is pure: the daemon and the simulator link the same code.
+ * It only ranks objects; partitions.h decides when one must go. docs/eviction.md has the design.
+ *
+ * Any thread may call lfu_touch. Everything else belongs to one owner thread.
+ */
+#pragma once
+
+#include <stdint.h>
+
+#include "dataplane/base/list.h"
+
+#define LFU_MAX_SIZE ((1ULL << 40) - 1)
+
+/* Hits that a node records before the owner next looks at it. */
+#define LFU_MAX_PENDING 15
+
+/* Embedded in each object. It starts zeroed; the user sets `digest` and leaves the rest alone. */
+struct lfu_node {
+    struct list link;
+    uint64_t digest; /* of the key, well mixed; need not be unique */
+    uint32_t size_low;
+    uint8_t size_high;
+    uint8_t pending;
+    uint8_t queue;
+    uint8_t flags;
+    uint32_t score;
+    uint32_t stamp;
+};
+
+_Static_assert(sizeof(struct lfu_node) <= 40, "every cached object pays for a node");
+
+/* The size it was last admitted with, also after it has left. For the owner thread. */
+static inline uint64_t lfu_size(const struct lfu_node *node)
+{
+    return (uint64_t)node->size_high << 32 | node->size_low;
+}
+
+/* Records a hit. The node need not be admitted. A hot node saturates and is then only read. */
+static inline void lfu_touch(struct lfu_node *node)
+{
+    /* Relaxed, and no read-modify-write: the count guards no data, and a race miscounts a hit. */
+    uint8_t pending = __atomic_load_n(&node->pending, __ATOMIC_RELAXED);
+    if (pending < LFU_MAX_PENDING)
+        __atomic_store_n(&node->pending, pending + 1, __ATOMIC_RELAXED);
+}
