@@ -25,6 +25,7 @@ struct stream_operations {
     void (*close)(struct stream *stream);
     void (*abort)(struct stream *stream);
     int (*error)(const struct stream *stream);
+    bool (*is_drained)(const struct stream *stream);
     struct address (*peer)(const struct stream *stream);
 };
 
@@ -106,6 +107,12 @@ static inline void stream_abort(struct stream *stream)
 static inline int stream_error(const struct stream *stream)
 {
     return stream->operations->error(stream);
+}
+
+/* Whether nothing that was written is still queued, so that an abort would lose no output. */
+static inline bool stream_is_drained(const struct stream *stream)
+{
+    return stream->operations->is_drained(stream);
 }
 
 static inline struct address stream_peer(const struct stream *stream)
