@@ -3,6 +3,7 @@
 
 #include "dataplane/net/network.h"
 #include "dataplane/stream/stream.h"
+#include "dataplane/tcp/counters.h"
 #include "dataplane/tcp/settings.h"
 
 struct bypass_params {
@@ -28,5 +29,12 @@ unsigned bypass_poll(struct bypass *bypass);
 /* Follows every poll, once the users have had their turn: sends, and releases the burst. */
 void bypass_flush(struct bypass *bypass);
 
-/* Opens a connection. Its `ready` is called when it is established or has failed. */
+/*
+ * Opens a connection, from each in turn of the addresses that reach `address`. Its `ready` is
+ * called when it is established or has failed. NULL: there is no route, free port or free
+ * connection.
+ */
 struct stream *bypass_connect(struct bypass *bypass, const struct address *address, uint16_t port);
+
+/* Any thread may read them, with counter_read, until the bypass is destroyed. */
+const struct tcp_counters *bypass_counters(const struct bypass *bypass);
