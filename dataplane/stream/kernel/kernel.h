@@ -3,6 +3,7 @@
 
 #include "dataplane/base/error.h"
 #include "dataplane/base/timer.h"
+#include "dataplane/stream/kernel/counters.h"
 #include "dataplane/stream/stream.h"
 
 struct kernel_params {
@@ -26,10 +27,16 @@ void kernel_destroy(struct kernel *kernel);
 int kernel_listen(struct kernel *const *kernels, unsigned count, const struct address *address,
                   uint16_t port, struct error *error);
 
-/* Opens a connection. Its `ready` is called when it is established or has failed. */
+/*
+ * Opens a connection. Its `ready` is called when it is established or has failed. NULL if this
+ * process is out of descriptors or memory.
+ */
 struct stream *kernel_connect(struct kernel *kernel, const struct address *address, uint16_t port);
 
-/* Whether a poll could find work. Parked streams, such as pooled connections, do not count. */
+/*
+ * Whether a poll could find work. Listeners and parked streams, such as pooled connections, do not
+ * count: a poll now and then serves them.
+ */
 bool kernel_has_work(const struct kernel *kernel);
 
 /*
@@ -43,3 +50,25 @@ void kernel_flush(struct kernel *kernel);
 
 /* Ends the present or the next wait. Any thread may call it. */
 void kernel_wake(struct kernel *kernel);
+
+/* The rest take only streams that this transport made. */
+
+/* A parked stream still gets its `ready`, but is no reason to poll. */
+void kernel_stream_park(struct stream *stream, bool parked);
+
+/* Has the next poll call the stream's `ready`. */
+void kernel_stream_notify(struct stream *stream);
+
+bool kernel_stream_is_connecting(const struct stream *stream);
+
+/* How many bytes have left for the kernel. The peer cannot have seen any others. */
+uint64_t kernel_stream_sent(const struct stream *stream);
+
+/*
+ * As stream_peek's result, but it moves no bytes and is not put off for fairness: -EAGAIN means
+ * that the stream is open and has no input. With `afresh` it asks the kernel even if the last poll
+ * reported nothing.
+ */
+int kernel_stream_probe(struct stream *stream, bool afresh);
+
+bool kernel_stream_has_output(const struct stream *stream);
