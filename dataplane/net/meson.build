@@ -1,1 +1,1 @@
-net_dep = declare_dependency(dependencies: [base_dep])
+net_dep = declare_dependency(dependencies: [port_dep])

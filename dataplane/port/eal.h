@@ -1,7 +1,7 @@
 /*
  * Starts and stops DPDK's environment (the EAL), once in a process. The arguments are derived so
- * that several processes share a machine and leave no files. No device is probed here: ports probe
- * their own. The EAL's messages are kept back, and a failure becomes one sentence with a remedy.
+ * that several processes share a machine, leave no files and probe only the devices that they were
+ * given. The EAL's messages are kept back, and a failure becomes one sentence with a remedy.
  */
 #pragma once
 

@@ -1,1 +1,4 @@
-port_dep = declare_dependency(dependencies: [base_dep])
+port_sources = files('eal.c', 'pci.c', 'quiet.c')
+port_dep = declare_dependency(
+  link_with: static_library('port', port_sources, dependencies: [base_dep, dpdk]),
+  dependencies: [base_dep, dpdk])
