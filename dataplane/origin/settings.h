@@ -11,6 +11,8 @@ struct origin_address {
     uint16_t port;
 };
 
+#define MAX_GROUP_ORIGINS 64
+
 /* A tenant's origins, in order of preference. */
 struct origin_group {
     struct origin_address *origins;

@@ -8,6 +8,7 @@
  */
 #pragma once
 
+#include "dataplane/origin/counters.h"
 #include "dataplane/origin/settings.h"
 #include "dataplane/stream/kernel/kernel.h"
 
@@ -49,7 +50,7 @@ struct upstream_request {
 #define UPSTREAM_LENGTH_UNKNOWN UINT64_MAX
 
 struct upstream_response {
-    const struct http_head *head; /* valid until the next call on any upstream */
+    const struct http_head *head; /* valid until the next call on any upstream, or flush */
     uint64_t length;              /* of the body that follows: 0 for HEAD, 204 and 304 */
 };
 
@@ -62,7 +63,11 @@ void upstream_close(struct upstream *upstream);
 /* Sends later wake-ups to another user. */
 void upstream_hand_over(struct upstream *upstream, void (*wake)(void *), void *context);
 
-/* The request body, or after a 101 the client's side of the tunnel. As for a stream. */
+/*
+ * The request body, or after a 101 the client's side of the tunnel. As for a stream. Every body
+ * needs its upstream_write_end, one with a length too. An origin may answer or fail before it has
+ * read the body, and then gives no more room: after each wake, try to read as well.
+ */
 size_t upstream_room(struct upstream *upstream);
 void upstream_write(struct upstream *upstream, struct span bytes);
 void upstream_write_end(struct upstream *upstream);

@@ -71,4 +71,5 @@ uint64_t kernel_stream_sent(const struct stream *stream);
  */
 int kernel_stream_probe(struct stream *stream, bool afresh);
 
+/* Whether output waits in this process. Unlike stream_is_drained, it makes no system call. */
 bool kernel_stream_has_output(const struct stream *stream);

@@ -23,6 +23,13 @@ static uint64_t check_interval(const struct socket *socket)
     return socket->kernel->params.send_timeout / DELIVERY_CHECKS;
 }
 
+size_t socket_unacknowledged(const struct socket *socket)
+{
+    int count = 0;
+    ioctl(socket->watch.descriptor, SIOCOUTQ, &count);
+    return (size_t)count;
+}
+
 /*
  * Progress is what the peer has acknowledged, not what the kernel has taken: the kernel asks for
  * more only when much of its buffer is free, which a slow but live reader may take minutes to do.
@@ -30,15 +37,14 @@ static uint64_t check_interval(const struct socket *socket)
 void socket_check_delivery(struct timer *timer)
 {
     struct socket *socket = CONTAINER_OF(timer, struct socket, timer);
-    int unacknowledged = 0;
-    ioctl(socket->watch.descriptor, SIOCOUTQ, &unacknowledged);
+    size_t unacknowledged = socket_unacknowledged(socket);
     if (unacknowledged == 0 && socket->output.length == 0) {
         if (socket->closed)
             socket_free(socket);
         return;
     }
 
-    uint64_t delivered = socket->sent - (uint64_t)unacknowledged;
+    uint64_t delivered = socket->sent - unacknowledged;
     socket->stalled_checks = delivered == socket->delivered ? socket->stalled_checks + 1 : 0;
     socket->delivered = delivered;
     if (socket->stalled_checks < DELIVERY_CHECKS) {

@@ -201,6 +201,13 @@ static int socket_error(const struct stream *stream)
     return socket_of(stream)->error;
 }
 
+/* A reset also destroys what the kernel has taken and not delivered. */
+static bool socket_is_drained(const struct stream *stream)
+{
+    const struct socket *socket = socket_of(stream);
+    return socket->output.length == 0 && (socket->error || socket_unacknowledged(socket) == 0);
+}
+
 static struct address socket_peer(const struct stream *stream)
 {
     return socket_of(stream)->peer;
@@ -215,6 +222,7 @@ static const struct stream_operations operations = {
     .close = socket_close,
     .abort = socket_abort,
     .error = socket_error,
+    .is_drained = socket_is_drained,
     .peer = socket_peer,
 };
 

@@ -90,6 +90,9 @@ void socket_schedule_flush(struct socket *socket);
 /* Sends, and moves a closed socket on; it may free that. */
 void socket_flush(struct socket *socket);
 
+/* What the kernel still holds of the output. A system call. */
+size_t socket_unacknowledged(const struct socket *socket);
+
 /* The `fire` of a socket's timer. */
 void socket_check_delivery(struct timer *timer);
 

@@ -1,0 +1,152 @@
+#include "dataplane/origin/connection.h"
+
+#include <stdlib.h>
+
+/* Half of the shortest keep-alive timeout in common use. An origin can show that its own is less.
+ */
+#define SAFE_IDLE_TIME (500 * MILLISECOND)
+
+void connections_init(struct origin *origin)
+{
+    list_init(&origin->idle);
+    origin->safe_idle_time = SAFE_IDLE_TIME;
+}
+
+void connection_close(struct connection *connection)
+{
+    stream_close(connection->stream);
+    free(connection);
+}
+
+void connection_abort(struct connection *connection)
+{
+    stream_abort(connection->stream);
+    free(connection);
+}
+
+static uint64_t idle_time(const struct connection *connection)
+{
+    return connection->origin->origins->wheel->now - connection->idle_since;
+}
+
+static struct connection *leave_pool(struct origin *origin, struct list *link)
+{
+    struct connection *connection = CONTAINER_OF(link, struct connection, idle);
+    list_remove(link);
+    timer_cancel(&connection->idle_timer);
+    origin->idle_count--;
+    counter_subtract(&origin->origins->counters.origin_idle_connections, 1);
+    kernel_stream_park(connection->stream, false);
+    return connection;
+}
+
+/* Closes a pooled connection that the origin has kept open for all of its idle time. */
+static void retire(struct origin *origin, struct list *link)
+{
+    struct connection *connection = leave_pool(origin, link);
+    uint64_t shown = MIN_OF(idle_time(connection) / 2, SAFE_IDLE_TIME);
+    origin->safe_idle_time = MAX_OF(origin->safe_idle_time, shown);
+    connection_close(connection);
+}
+
+void connections_release(struct origin *origin)
+{
+    while (origin->idle_count > 0)
+        retire(origin, origin->idle.next);
+}
+
+static void handle_idle_timeout(struct timer *timer)
+{
+    struct connection *connection = CONTAINER_OF(timer, struct connection, idle_timer);
+    retire(connection->origin, &connection->idle);
+}
+
+/* Whether the connection is open and silent. Bytes outside a response would poison the next. */
+static bool is_fit(struct connection *connection, bool afresh)
+{
+    int status = kernel_stream_probe(connection->stream, afresh);
+    if (LIKELY(status == -EAGAIN))
+        return true;
+    struct origin *origin = connection->origin;
+    origin->safe_idle_time = MIN_OF(idle_time(connection) / 2, SAFE_IDLE_TIME);
+    if (status == 0) {
+        counter_increment(&origin->origins->counters.origin_surplus);
+        origin_complain(origin, "sent bytes outside a response", "");
+    }
+    return false;
+}
+
+static void handle_idle_event(struct stream *stream)
+{
+    struct connection *connection = stream->user;
+    if (!is_fit(connection, false))
+        connection_close(leave_pool(connection->origin, &connection->idle));
+}
+
+void connection_give_back(struct connection *connection)
+{
+    struct origin *origin = connection->origin;
+    struct origins *origins = origin->origins;
+    connection->idle_since = origins->wheel->now;
+    if (kernel_stream_has_output(connection->stream) || !is_fit(connection, false)) {
+        connection_close(connection);
+        return;
+    }
+    connection->stream->ready = handle_idle_event;
+    connection->stream->user = connection;
+    kernel_stream_park(connection->stream, true);
+    timer_arm(origins->wheel, &connection->idle_timer,
+              connection->idle_since + origins->settings.idle_timeout);
+    list_append(&origin->idle, &connection->idle);
+    counter_increment(&origins->counters.origin_idle_connections);
+    if (++origin->idle_count > origins->settings.idle_connections)
+        retire(origin, origin->idle.next);
+}
+
+struct connection *connection_take(struct origin *origin, bool sure)
+{
+    while (origin->idle_count > 0) {
+        struct list *newest = origin->idle.previous;
+        if (sure &&
+            idle_time(CONTAINER_OF(newest, struct connection, idle)) >= origin->safe_idle_time)
+            break;
+        struct connection *connection = leave_pool(origin, newest);
+        struct address peer = stream_peer(connection->stream);
+        if (name_has_address(&origin->name, &peer) && is_fit(connection, sure))
+            return connection;
+        connection_close(connection);
+    }
+    return NULL;
+}
+
+/* Frees a descriptor and its memory at once, by giving up a pooled connection. */
+static bool sacrifice_idle(struct origins *origins)
+{
+    for (unsigned i = 0; i < origins->count; i++) {
+        struct origin *origin = &origins->all[i];
+        if (origin->idle_count > 0) {
+            connection_abort(leave_pool(origin, origin->idle.next));
+            return true;
+        }
+    }
+    return false;
+}
+
+struct connection *connection_open(struct origin *origin, const struct address *address)
+{
+    struct origins *origins = origin->origins;
+    struct connection *connection = malloc(sizeof(*connection));
+    if (!connection)
+        return NULL;
+    *connection = (struct connection){.origin = origin};
+    connection->stream = kernel_connect(origins->kernel, address, origin->port);
+    if (!connection->stream && sacrifice_idle(origins))
+        connection->stream = kernel_connect(origins->kernel, address, origin->port);
+    if (!connection->stream) {
+        free(connection);
+        return NULL;
+    }
+    timer_init(&connection->idle_timer, handle_idle_timeout);
+    counter_increment(&origins->counters.origin_connects);
+    return connection;
+}

@@ -1,0 +1,60 @@
+/*
+ * One worker's origins: which tenants use each, how healthy it is, and its pooled connections.
+ * Tenants that name the same host and port share one origin. Private to this folder.
+ */
+#pragma once
+
+#include "dataplane/base/pool.h"
+#include "dataplane/http/head.h"
+#include "dataplane/origin/resolver.h"
+#include "dataplane/origin/upstream.h"
+
+struct origin {
+    struct origins *origins;
+    struct name name;
+    uint16_t port;
+    unsigned good_address; /* the one that last connected: an index, modulo their count */
+
+    uint64_t backoff;  /* 0 while it is healthy */
+    uint64_t trial_at; /* when one request may see whether it has recovered */
+    bool on_trial;
+    struct log_limit failure_log;
+    struct log_limit recovery_log;
+
+    struct list idle; /* connections, the longest idle first */
+    unsigned idle_count;
+    uint64_t safe_idle_time; /* it is not expected to close a connection idle for less */
+};
+
+/* A tenant's origins: a run of `origins->members`. */
+struct route {
+    unsigned first;
+    unsigned count;
+};
+
+struct origins {
+    struct kernel *kernel;
+    struct wheel *wheel;
+    struct origin_settings settings;
+    struct resolver *resolver;
+    struct origin *all;
+    unsigned count;
+    unsigned *members;    /* indices into `all` */
+    struct route *routes; /* by tenant */
+    struct pool upstreams;
+    struct origin_counters counters;
+    struct http_head head; /* the last one parsed */
+};
+
+/*
+ * The tenant's best origin that is not in `tried`, to which it is added; NULL if none is left.
+ * With `*is_trial` set, the caller must clear the origin's `on_trial` when it knows, or gives up.
+ */
+struct origin *origins_choose(struct origins *origins, unsigned tenant, uint64_t *tried,
+                              bool *is_trial);
+
+void origin_note_failure(struct origin *origin);
+void origin_note_success(struct origin *origin);
+
+/* Logs, at most once a second, "origin HOST:PORT WHAT: CAUSE". */
+void origin_complain(struct origin *origin, const char *what, const char *cause);
