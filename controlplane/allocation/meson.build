@@ -1,1 +1,6 @@
-allocation_dep = declare_dependency(dependencies: [base_dep])
+allocation_sources = files('allocator.c', 'correction.c', 'curve.c', 'guided.c', 'ledger.c',
+                           'outlook.c', 'planner.c', 'sarsa.c', 'settings.c', 'shadow.c',
+                           'shares.c', 'survey.c')
+allocation_dep = declare_dependency(
+  link_with: static_library('allocation', allocation_sources, dependencies: base_dep),
+  dependencies: base_dep)

@@ -1,0 +1,337 @@
+#include "controlplane/allocation/curve.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+enum {
+    BY_FREQUENCY,
+    BY_RECENCY
+};
+
+/* Keys in one level and ranking, over all tenants; and the bounds on one tenant's part. */
+#define KEY_BUDGET 131072
+#define MIN_KEYS 128
+#define MAX_KEYS 8192
+
+/* Like the cache, a shadow remembers a few cache sizes of keys, and decays over 16 of uses. */
+#define REMEMBERED_CACHES 4
+#define HALF_LIFE_CACHES 16
+
+#define WARM_UP_SECONDS 120
+#define MAX_PATIENCE 8
+
+/* Evidence that has faded below this many samples is dropped. */
+#define NEGLIGIBLE 1e-4
+
+void curve_layout_init(struct curve_layout *layout, const struct allocator_params *params,
+                       enum allocation_objective unit)
+{
+    *layout = (struct curve_layout){.slots = params->slots,
+                                    .slot_bytes = params->slot_bytes,
+                                    .max_keys = MAX_KEYS,
+                                    .unit = unit,
+                                    .point_count = curve_point_at(params->slots) + 1};
+    while (layout->max_keys > MIN_KEYS && layout->max_keys * params->tenant_count > KEY_BUDGET)
+        layout->max_keys /= 2;
+    for (unsigned point = 0; point < layout->point_count; point++) {
+        uint64_t slots = point < 16 ? point : (16ULL + point % 16) << (point / 16 - 1);
+        layout->point_slots[point] = (uint32_t)MIN_OF(slots, params->slots);
+    }
+}
+
+unsigned curve_point_at(uint32_t slots)
+{
+    if (slots <= 32)
+        return slots;
+    unsigned shift = 27 - __builtin_clz(slots - 1);
+    return 16 * shift + ((slots - 1) >> shift) + 1;
+}
+
+double curve_interpolate(const struct curve_layout *layout, const double *values, unsigned count,
+                         uint32_t slots)
+{
+    unsigned point = curve_point_at(slots);
+    if (point == 0 || point >= count)
+        return values[MIN_OF(point, count - 1)];
+    uint32_t low = layout->point_slots[point - 1];
+    double part = (double)(slots - low) / (layout->point_slots[point] - low);
+    return values[point - 1] + part * (values[point] - values[point - 1]);
+}
+
+int curve_init(struct curve *curve, const struct curve_layout *layout)
+{
+    *curve = (struct curve){.layout = layout, .bins_used = 2, .patience = 1};
+    curve->last_surprise = -INFINITY;
+    curve->bins = calloc(layout->point_count, sizeof(*curve->bins));
+    return curve->bins ? 0 : -ENOMEM;
+}
+
+void curve_free(struct curve *curve)
+{
+    curve_set_finest(curve, CURVE_LEVELS);
+    free(curve->bins);
+}
+
+uint64_t curve_threshold(unsigned level)
+{
+    return level < CURVE_LEVELS ? 1ULL << (32 - 2 * level) : 0;
+}
+
+void curve_set_finest(struct curve *curve, unsigned level)
+{
+    for (; curve->finest < level; curve->finest++) {
+        for (unsigned ranking = 0; ranking < CURVE_RANKINGS; ranking++)
+            shadow_clear(&curve->levels[curve->finest].shadows[ranking]);
+    }
+    while (curve->finest > level)
+        curve->levels[--curve->finest].cold_until = curve->now + WARM_UP_SECONDS;
+}
+
+/* How many keys each one in a level stands for. */
+static double scale_of(unsigned level)
+{
+    return (double)(1U << 2 * level);
+}
+
+static double cache_bytes(const struct curve *curve)
+{
+    return (double)curve->layout->slots * (double)curve->layout->slot_bytes;
+}
+
+static struct shadow_rules rules_for(const struct curve *curve, unsigned level, unsigned ranking)
+{
+    const struct shadow *shadow = &curve->levels[level].shadows[ranking];
+    double bytes = cache_bytes(curve) / scale_of(level);
+    struct shadow_rules rules = {.max_keys = curve->layout->max_keys,
+                                 .max_bytes = (uint64_t)(REMEMBERED_CACHES * bytes)};
+    if (ranking == BY_FREQUENCY) {
+        /* The cache that this level is asked about: half of the whole, or what it can resolve. */
+        double keys = bytes / 2 * (shadow->count + 1) / (double)(shadow_bytes(shadow) + 1);
+        rules.half_life = HALF_LIFE_CACHES * fmax(1, fmin(keys, rules.max_keys / 4.0));
+    }
+    return rules;
+}
+
+/* The depth to which a shadow can be believed. Near its end, keys leave before they can rise. */
+static double reach_of(const struct curve *curve, unsigned level, unsigned ranking)
+{
+    const struct shadow *shadow = &curve->levels[level].shadows[ranking];
+    if (!shadow->overflowed && curve->now >= curve->levels[level].cold_until)
+        return INFINITY;
+    return (double)shadow_bytes(shadow) * scale_of(level) / 2;
+}
+
+static void add_use(struct amount *amount, const struct key_sample *sample, double scale)
+{
+    amount->of[ALLOCATION_REQUESTS] += scale;
+    amount->of[ALLOCATION_BYTES] += scale * sample->bytes;
+}
+
+static void count_hit(struct curve *curve, unsigned ranking, double depth,
+                      const struct key_sample *sample, double scale)
+{
+    double slots = ceil(depth / (double)curve->layout->slot_bytes);
+    unsigned point = curve_point_at((uint32_t)fmax(1, fmin(slots, curve->layout->slots)));
+    struct curve_bin *bin = &curve->bins[point];
+    double worth = curve->layout->unit == ALLOCATION_BYTES ? scale * sample->bytes : scale;
+    add_use(&bin->saved[ranking], sample, scale);
+    bin->variance += worth * worth / CURVE_RANKINGS;
+    bin->samples += 1.0 / CURVE_RANKINGS;
+    curve->bins_used = MAX_OF(curve->bins_used, point + 1);
+    curve->open.reused_size += scale * sample->size / CURVE_RANKINGS;
+}
+
+static void rank(struct curve *curve, unsigned ranking, const struct key_sample *sample,
+                 unsigned coarsest)
+{
+    double answered = 0; /* finer levels speak for depths up to this */
+    for (unsigned level = curve->finest; level <= coarsest; level++) {
+        struct shadow_rules rules = rules_for(curve, level, ranking);
+        double reach = fmin(reach_of(curve, level, ranking), cache_bytes(curve));
+        uint64_t above = shadow_use(&curve->levels[level].shadows[ranking], &rules, sample,
+                                    (uint32_t)curve->now);
+        double depth = (double)above * scale_of(level) + MAX_OF(sample->size, 1);
+        if (above != SHADOW_MISS && depth > answered && depth <= reach)
+            count_hit(curve, ranking, depth, sample, scale_of(level));
+        answered = fmax(answered, reach);
+    }
+}
+
+void curve_observe(struct curve *curve, const struct key_sample *sample)
+{
+    uint32_t hash = (uint32_t)sample->digest;
+    if (hash >= curve_threshold(curve->finest))
+        return;
+    unsigned coarsest = curve->finest;
+    curve->open.samples[coarsest]++;
+    while (hash < curve_threshold(coarsest + 1))
+        curve->open.samples[++coarsest]++;
+
+    double scale = scale_of(curve->finest);
+    add_use(&curve->open.traffic, sample, scale);
+    curve->open.size += scale * sample->size;
+    if (sample->hit)
+        add_use(&curve->open.real_hits, sample, scale);
+    else
+        curve->open.missed_size += scale * sample->size;
+    for (unsigned ranking = 0; ranking < CURVE_RANKINGS; ranking++)
+        rank(curve, ranking, sample, coarsest);
+}
+
+static void fade_amount(struct amount *amount, double factor)
+{
+    for (unsigned unit = 0; unit < ALLOCATION_OBJECTIVE_COUNT; unit++)
+        amount->of[unit] = amount->of[unit] > NEGLIGIBLE ? amount->of[unit] * factor : 0;
+}
+
+/* Scales the sums down so that they stand for at most `seconds` of traffic. */
+static void fade_to(struct curve *curve, double seconds)
+{
+    if (curve->seconds <= seconds)
+        return;
+    double factor = seconds / curve->seconds;
+    curve->seconds = seconds;
+    curve->size *= factor;
+    fade_amount(&curve->sampled, factor);
+    fade_amount(&curve->storable, factor);
+    fade_amount(&curve->uncacheable, factor);
+    unsigned used = 2;
+    for (unsigned point = 1; point < curve->bins_used; point++) {
+        struct curve_bin *bin = &curve->bins[point];
+        if (bin->samples < NEGLIGIBLE) {
+            *bin = (struct curve_bin){0};
+            continue;
+        }
+        for (unsigned ranking = 0; ranking < CURVE_RANKINGS; ranking++)
+            fade_amount(&bin->saved[ranking], factor);
+        bin->variance *= factor * factor;
+        bin->samples *= factor;
+        used = point + 1;
+    }
+    curve->bins_used = used;
+}
+
+/* Whether the latest request rate is both twice or half the usual one, and beyond chance. */
+static bool is_surprising(struct curve *curve, double requests, double seconds, double memory)
+{
+    double span = fmax(memory / 8, seconds);
+    double usual = curve->storable.of[ALLOCATION_REQUESTS] / curve->seconds;
+    span = fmin(span, curve->seconds);
+    curve->quick_rate += (requests - curve->quick_rate * seconds) / span;
+    double high = fmax(usual, curve->quick_rate);
+    double low = fmin(usual, curve->quick_rate);
+    return high > 2 * low && (high - low) * span > 4 * sqrt(high * span);
+}
+
+/*
+ * A surprise after a calm is a change, and the past is forgotten. Surprises that keep coming are
+ * the tenant's habit: its memory is lengthened to span them, so that slots do not chase each burst.
+ */
+static void follow_change(struct curve *curve, bool surprised, double memory)
+{
+    bool calm = curve->now - curve->last_surprise > 4 * memory * curve->patience;
+    if (calm)
+        curve->patience = 1;
+    if (surprised && !curve->surprised) {
+        if (calm)
+            curve->steady_since = curve->now;
+        else
+            curve->patience = fmin(2 * curve->patience, MAX_PATIENCE);
+    }
+    if (surprised)
+        curve->last_surprise = curve->now;
+    curve->surprised = surprised;
+}
+
+static void add_counters(struct curve *curve, const struct tenant_figures *added, double storable)
+{
+    /* The counters do not split bytes by kind, but what is not stored comes from upstream. */
+    double part = added->misses ? fmin(1, (double)added->uncacheable / (double)added->misses) : 0;
+    double uncacheable_bytes = part * (double)added->upstream_bytes;
+    curve->storable.of[ALLOCATION_REQUESTS] += storable;
+    curve->storable.of[ALLOCATION_BYTES] += fmax(0, (double)added->sent_bytes - uncacheable_bytes);
+    curve->uncacheable.of[ALLOCATION_REQUESTS] += (double)added->uncacheable;
+    curve->uncacheable.of[ALLOCATION_BYTES] += uncacheable_bytes;
+}
+
+void curve_step(struct curve *curve, const struct activity *activity, double seconds, double memory)
+{
+    double storable = activity_storable(activity);
+    curve->now += seconds;
+    curve->seconds += seconds;
+    curve->size += curve->open.size;
+    for (unsigned unit = 0; unit < ALLOCATION_OBJECTIVE_COUNT; unit++)
+        curve->sampled.of[unit] += curve->open.traffic.of[unit];
+    add_counters(curve, &activity->added, storable);
+    curve->last = curve->open;
+    curve->open = (struct curve_tally){0};
+    follow_change(curve, is_surprising(curve, storable, seconds, memory), memory);
+
+    /* Young shadows know few keys and understate the curve, so the early past fades faster. */
+    double age = curve->now - curve->steady_since;
+    fade_to(curve, fmax(seconds, fmin(memory * curve->patience, age / 2)));
+}
+
+void curve_read(const struct curve *curve, enum allocation_objective unit, double *saved)
+{
+    double per_second = curve->seconds > 0 ? 1 / curve->seconds : 0;
+    double by_frequency = 0;
+    double by_recency = 0;
+    for (unsigned point = 0; point < curve->bins_used; point++) {
+        by_frequency += curve->bins[point].saved[BY_FREQUENCY].of[unit];
+        by_recency += curve->bins[point].saved[BY_RECENCY].of[unit];
+        saved[point] = MAX_OF(by_frequency, by_recency) * per_second;
+    }
+}
+
+double curve_unsampled(const struct curve *curve, enum allocation_objective unit)
+{
+    double lacking = curve->storable.of[unit] - curve->sampled.of[unit];
+    bool beyond_chance = lacking > curve->storable.of[unit] / 10;
+    return curve->finest > 0 && beyond_chance ? lacking / curve->seconds : 0;
+}
+
+double curve_refill(const struct curve *curve)
+{
+    double traffic = curve->sampled.of[curve->layout->unit];
+    double slot_bytes = (double)curve->layout->slot_bytes;
+    if (traffic > 0 && curve->size > 0)
+        return slot_bytes * traffic / curve->size;
+    return curve->layout->unit == ALLOCATION_BYTES ? slot_bytes : 1;
+}
+
+/* Sampled misses are counted against real traffic, which a hot key's luck in the draw cannot skew.
+ */
+static void miss_ratios(const struct curve *curve, enum allocation_objective unit, double *ratios)
+{
+    curve_read(curve, unit, ratios);
+    double sampled = curve->sampled.of[unit];
+    double storable = curve->finest > 0 ? curve->storable.of[unit] : sampled;
+    double all = storable + curve->uncacheable.of[unit];
+    for (unsigned point = 0; point < curve->bins_used; point++) {
+        double missed = fmax(0, sampled - ratios[point] * curve->seconds);
+        ratios[point] =
+            point && all > 0 ? fmin(1, (missed + curve->uncacheable.of[unit]) / all) : 1;
+    }
+}
+
+unsigned curve_report(const struct curve *curve, struct allocation_curve_point *points)
+{
+    if (curve->storable.of[ALLOCATION_REQUESTS] + curve->uncacheable.of[ALLOCATION_REQUESTS] == 0)
+        return 0;
+    const struct curve_layout *layout = curve->layout;
+    double requests[CURVE_MAX_POINTS];
+    double bytes[CURVE_MAX_POINTS];
+    miss_ratios(curve, ALLOCATION_REQUESTS, requests);
+    miss_ratios(curve, ALLOCATION_BYTES, bytes);
+    unsigned gaps = MIN_OF(layout->slots, ALLOCATION_CURVE_POINTS - 1);
+    for (unsigned i = 0; i <= gaps; i++) {
+        uint32_t slots = (uint32_t)((uint64_t)layout->slots * i / gaps);
+        points[i] = (struct allocation_curve_point){
+            .slots = slots,
+            .miss_ratio = curve_interpolate(layout, requests, curve->bins_used, slots),
+            .byte_miss_ratio = curve_interpolate(layout, bytes, curve->bins_used, slots),
+        };
+    }
+    return gaps + 1;
+}
