@@ -83,8 +83,9 @@ void curve_set_finest(struct curve *curve, unsigned level)
         for (unsigned ranking = 0; ranking < CURVE_RANKINGS; ranking++)
             shadow_clear(&curve->levels[curve->finest].shadows[ranking]);
     }
-    while (curve->finest > level)
-        curve->levels[--curve->finest].cold_until = curve->now + WARM_UP_SECONDS;
+    for (unsigned added = level; added < MIN_OF(curve->finest, CURVE_LEVELS); added++)
+        curve->levels[added].cold_until = curve->now + WARM_UP_SECONDS;
+    curve->finest = level;
 }
 
 /* How many keys each one in a level stands for. */
