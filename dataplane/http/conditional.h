@@ -44,7 +44,8 @@ bool http_same_representation(const struct http_head *stored, const struct http_
 /*
  * Makes the head that the origin would have sent in full (RFC 9111 section 3.2), from one written
  * by http_write_stored and a matching update. Treat it like any response: assess it, write its
- * stored form and its withheld fields. It borrows the text of both. False if it has too many fields.
+ * stored form and its withheld fields. It borrows the text of both. False if it has too many
+ * fields.
  */
 bool http_merge_heads(struct http_head *merged, const struct http_head *stored,
                       const struct http_head *update);

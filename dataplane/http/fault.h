@@ -6,7 +6,7 @@
 
 /* Name, the status for a client that sent it, and what to tell that client. */
 #define HTTP_FAULTS(X)                                                                             \
-    X(METHOD, 400, "the method is not a token")                                                    \
+    X(METHOD, 400, "the method is not a token of at most 32 bytes")                                \
     X(TARGET, 400, "the request target is malformed")                                              \
     X(TARGET_TOO_LONG, 414, "the request target is longer than the limit")                         \
     X(HEAD_TOO_LARGE, 431, "the head is larger than the limit")                                    \
@@ -34,7 +34,7 @@ enum http_fault {
 #define X(name, status, text) HTTP_FAULT_##name,
     HTTP_FAULTS(X)
 #undef X
-        HTTP_FAULT_COUNT
+    HTTP_FAULT_COUNT
 };
 
 /* Both take a fault of either sign. An origin's fault is always answered with 502. */

@@ -87,7 +87,7 @@ enum http_field_id {
 #define X(id, name) HTTP_FIELD_##id,
     HTTP_FIELDS(X)
 #undef X
-        HTTP_FIELD_ID_COUNT
+    HTTP_FIELD_ID_COUNT
 };
 
 _Static_assert(HTTP_FIELD_ID_COUNT <= 64, "sets of fields are 64-bit masks");

@@ -7,6 +7,7 @@ struct http_list {
     const struct http_head *head;
     const struct http_field *field; /* the line being read; NULL if no other can follow */
     struct span rest;
+    bool ignores_quotes; /* for the rest of this line */
 };
 
 struct http_list http_list_of(const struct http_head *head, enum http_field_id id);
