@@ -45,3 +45,30 @@ static inline void lfu_touch(struct lfu_node *node)
     if (pending < LFU_MAX_PENDING)
         __atomic_store_n(&node->pending, pending + 1, __ATOMIC_RELAXED);
 }
+
+struct lfu;
+
+/* `capacity` is in the unit of the sizes. `max_objects` bounds the memory of evicted keys. */
+struct lfu *lfu_create(uint64_t capacity, uint64_t max_objects);
+
+/* The nodes stay their user's, and are not read. */
+void lfu_destroy(struct lfu *lfu);
+
+/* The capacity scales the window and the decay. Keeping within it is the caller's job. */
+void lfu_set_capacity(struct lfu *lfu, uint64_t capacity);
+
+/* Adds a node after a miss, with whatever is remembered of its key. */
+void lfu_insert(struct lfu *lfu, struct lfu_node *node, uint64_t size);
+
+/* Takes a node out. Its key is not remembered. */
+void lfu_remove(struct lfu *lfu, struct lfu_node *node);
+
+/* Adds `node` with the history of `old`, which lfu_remove took out. They may be the same. */
+void lfu_reinsert(struct lfu *lfu, const struct lfu_node *old, struct lfu_node *node,
+                  uint64_t size);
+
+/* Takes out the least valuable node, before `incoming` bytes are added. NULL if there is none. */
+struct lfu_node *lfu_evict(struct lfu *lfu, uint64_t incoming);
+
+/* The node's decayed count of requests. */
+double lfu_heat(const struct lfu *lfu, const struct lfu_node *node);

@@ -1,1 +1,3 @@
-eviction_dep = declare_dependency(dependencies: [base_dep])
+eviction_dep = declare_dependency(
+  link_with: static_library('eviction', 'lfu.c', 'partitions.c', dependencies: base_dep),
+  dependencies: base_dep)
