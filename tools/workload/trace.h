@@ -16,7 +16,7 @@ struct trace_request {
     uint64_t digest;    /* a well mixed hash of `key`, the same in every run */
     struct span key;    /* what names the object: any text in CSV, otherwise host and target */
     struct span host;   /* empty if unknown */
-    struct span target; /* path and query as sent; empty in CSV */
+    struct span target; /* path and query as sent, and the end of `key`; empty in CSV */
     struct span method; /* GET if unknown */
     uint64_t size;      /* bytes of this response; 0 if unknown or without a body */
     unsigned status;    /* 200 if unknown */
@@ -24,12 +24,19 @@ struct trace_request {
 
 struct trace_summary {
     const char *path;
-    const char *format;       /* "csv", "common", "combined", "squid" or "pcap" */
+    const char *format;       /* "csv", "common", "combined", "squid" or "pcap"; NULL until known */
     const char *unit;         /* what the next two count: "line" or "packet" */
     uint64_t malformed;       /* skipped */
     uint64_t first_malformed; /* the number of the first, from 1 */
     uint64_t requests;
 };
+
+/* For the readers of the formats. */
+static inline void trace_count_malformed(struct trace_summary *summary, uint64_t number)
+{
+    if (summary->malformed++ == 0)
+        summary->first_malformed = number;
+}
 
 struct trace;
 
