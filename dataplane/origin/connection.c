@@ -51,8 +51,8 @@ static void retire(struct origin *origin, struct list *link)
 
 void connections_release(struct origin *origin)
 {
-    while (origin->idle_count > 0)
-        retire(origin, origin->idle.next);
+    list_for_each_safe(link, &origin->idle)
+        retire(origin, link);
 }
 
 static void handle_idle_timeout(struct timer *timer)
@@ -105,8 +105,9 @@ void connection_give_back(struct connection *connection)
 
 struct connection *connection_take(struct origin *origin, bool sure)
 {
-    while (origin->idle_count > 0) {
-        struct list *newest = origin->idle.previous;
+    for (struct list *newest = origin->idle.previous, *older; newest != &origin->idle;
+         newest = older) {
+        older = newest->previous;
         if (sure &&
             idle_time(CONTAINER_OF(newest, struct connection, idle)) >= origin->safe_idle_time)
             break;

@@ -36,6 +36,7 @@ static int add_routes(struct origins *origins, const struct origins_params *para
         return -ENOMEM;
 
     unsigned used = 0;
+    origins->count = 0;
     for (unsigned tenant = 0; tenant < params->group_count; tenant++) {
         const struct origin_group *group = &params->groups[tenant];
         origins->routes[tenant] = (struct route){used, group->count};
