@@ -1,2 +1,4 @@
 subdir('allocation')
 subdir('config')
+subdir('core')
+subdir('admin')

@@ -1,2 +1,11 @@
+# What the command-line programs share with the daemon. It needs neither YAML nor DPDK.
+units_sources = files('socket_path.c', 'spelling.c', 'units.c')
 units_dep = declare_dependency(
-  link_with: static_library('units', 'units.c', dependencies: base_dep), dependencies: base_dep)
+  link_with: static_library('units', units_sources, dependencies: base_dep), dependencies: base_dep)
+
+config_sources = files('arena.c', 'config.c', 'document.c', 'keys.c', 'listeners.c', 'reader.c',
+                       'tenants.c', 'values.c', 'values_network.c')
+config_needs = [units_dep, allocation_dep, dependency('yaml-0.1')]
+config_dep = declare_dependency(
+  link_with: static_library('config', config_sources, dependencies: config_needs),
+  dependencies: config_needs)

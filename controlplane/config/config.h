@@ -1,0 +1,60 @@
+/* The configuration: read from YAML, checked, and completed with defaults for this machine. */
+#pragma once
+
+#include "controlplane/allocation/allocator.h"
+#include "controlplane/config/arena.h"
+#include "dataplane/port/eal.h"
+#include "dataplane/settings.h"
+
+#define CONFIG_MAX_BYTES (4 * MIB)
+#define CONFIG_MAX_PORTS 16
+#define CONFIG_MAX_SLOTS 16777216
+#define CONFIG_MAX_OBJECTS 1000000000
+
+/* One entry of `sockets`, which becomes a socket_settings for each of its TCP ports. */
+struct config_socket {
+    struct address address;
+    uint16_t *http_ports;
+    unsigned http_port_count;
+};
+
+/* One entry of `tenants`, whose halves go to the data plane and to the allocator. */
+struct config_tenant {
+    struct tenant_settings settings;
+    struct allocation_tenant share;
+};
+
+enum config_idle {
+    CONFIG_IDLE_SLEEP,
+    CONFIG_IDLE_SPIN,
+};
+
+struct config {
+    struct dataplane_settings dataplane; /* but for the tenants' slots, which the allocator gives */
+    struct allocator_params allocator;
+    unsigned control_cpu;
+    enum eal_hugepages hugepages;
+    char *admin_socket;
+
+    /* As the file has them. The settings above are derived from these. */
+    uint64_t cache_size;
+    enum config_idle idle;
+    struct config_socket *sockets;
+    unsigned socket_count;
+    struct config_tenant *tenants;
+    unsigned tenant_count;
+
+    struct arena arena; /* owns everything that the fields point to */
+};
+
+/* The caller frees the result with config_free. An error reads FILE:LINE: KEY: cause; remedy. */
+struct config *config_load(const char *path, struct error *error);
+
+/* As config_load, for a file's bytes. `path` is for messages and for relative paths. */
+struct config *config_parse(const char *path, const void *bytes, size_t length,
+                            struct error *error);
+
+void config_free(struct config *config);
+
+/* The tenant's index, or -ENOENT. */
+int config_find_tenant(const struct config *config, const char *name, struct error *error);

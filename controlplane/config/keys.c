@@ -1,0 +1,199 @@
+#include "controlplane/config/keys.h"
+
+#include <sched.h>
+
+#include "controlplane/config/config.h"
+
+#define HOUR (3600 * SECOND)
+#define YEAR (HOUR * 24 * 365)
+
+/* TARGET is the struct that the table in hand fills. */
+#define VALUE(member, type)                                                                        \
+    .parse = value_##type, .offset = offsetof(TARGET, member),                                     \
+    .width = sizeof(((TARGET *)0)->member)
+#define ARRAY(member, count, most)                                                                 \
+    .offset = offsetof(TARGET, member), .width = sizeof(__typeof__(*((TARGET *)0)->member)),       \
+    .count_offset = offsetof(TARGET, count), .max_count = (most)
+#define LIST(member, count, most, type) ARRAY(member, count, most), .parse = value_##type
+#define RANGE(least, most) .rules = {.min = (least), .max = (most)}
+#define CHOICES(names) .rules = {.choices = (names)}
+#define SECTION(table) .section = (&(const struct section){.keys = (table)})
+
+#define TIMEOUT(member) VALUE(member, duration), RANGE(10 * MILLISECOND, 24 * HOUR)
+#define HTTP_PORTS LIST(http_ports, http_port_count, 1024, count), RANGE(1, UINT16_MAX)
+
+static uint16_t default_http_port = 80;
+
+#define TARGET struct port_settings
+static const struct key port_keys[] = {
+    {"device", VALUE(device, device), .example = "net_af_xdp0,iface=eth1"},
+    {"addresses", LIST(addresses, address_count, 64, interface_address),
+     .example = "[198.18.0.2/24]"},
+    {"gateways", LIST(gateways, gateway_count, 8, address)},
+    {"http", HTTP_PORTS},
+    {"vlan", VALUE(vlan, count), RANGE(0, 4094)},
+    {"mtu", VALUE(mtu, count), RANGE(576, 9216)},
+    {"verify_checksums", VALUE(verify_checksums, boolean)},
+    {"offloads", VALUE(offloads, boolean)},
+    {0},
+};
+#undef TARGET
+
+static void set_port_defaults(void *target)
+{
+    *(struct port_settings *)target = (struct port_settings){.http_ports = &default_http_port,
+                                                             .http_port_count = 1,
+                                                             .mtu = 1500,
+                                                             .verify_checksums = true,
+                                                             .offloads = true};
+}
+
+#define TARGET struct config_socket
+static const struct key socket_keys[] = {
+    {"address", VALUE(address, address), .example = "127.0.0.1"},
+    {"http", HTTP_PORTS},
+    {0},
+};
+#undef TARGET
+
+static void set_socket_defaults(void *target)
+{
+    *(struct config_socket *)target =
+        (struct config_socket){.http_ports = &default_http_port, .http_port_count = 1};
+}
+
+#define TARGET struct config_tenant
+#define SLOTS(member) VALUE(member, count), RANGE(0, ALLOCATION_UNSET - 1)
+static const struct key tenant_keys[] = {
+    {"name", VALUE(settings.name, name), .example = "video"},
+    {"hosts", LIST(settings.hosts, settings.host_count, 65536, host), .example = "[video.example]"},
+    {"origins", LIST(settings.origins.origins, settings.origins.count, MAX_GROUP_ORIGINS, origin),
+     .example = "[\"http://127.0.0.1:9000\"]"},
+    {"origin_host", VALUE(settings.origin_host, authority)},
+    {"ignore_query", LIST(settings.ignore_query, settings.ignore_query_count, 256, query_pattern)},
+    {"never_cache", LIST(settings.never_cache, settings.never_cache_count, 256, path_pattern)},
+    {"lifetime", VALUE(settings, lifetime), RANGE(0, 10 * YEAR)},
+    {"slots", SLOTS(share.slots)},
+    {"min_slots", SLOTS(share.min_slots)},
+    {"max_slots", SLOTS(share.max_slots)},
+    {"weight", VALUE(share.weight, real), RANGE(0, 1e9)},
+    {0},
+};
+#undef TARGET
+
+static void set_tenant_defaults(void *target)
+{
+    *(struct config_tenant *)target = (struct config_tenant){.share = ALLOCATION_TENANT_DEFAULTS};
+}
+
+static const struct section port_section = {port_keys, set_port_defaults};
+static const struct section socket_section = {socket_keys, set_socket_defaults};
+static const struct section tenant_section = {tenant_keys, set_tenant_defaults};
+
+static const char *const idle_names[] = {
+    [CONFIG_IDLE_SLEEP] = "sleep", [CONFIG_IDLE_SPIN] = "spin", NULL};
+static const char *const hugepages_names[] = {[EAL_HUGEPAGES_AUTO] = "auto",
+                                              [EAL_HUGEPAGES_REQUIRE] = "require",
+                                              [EAL_HUGEPAGES_OFF] = "off",
+                                              NULL};
+
+#define TARGET struct config
+static const struct key core_keys[] = {
+    {"control", VALUE(control_cpu, count), RANGE(0, CPU_SETSIZE - 1)},
+    {"workers", LIST(dataplane.worker_cpus, dataplane.worker_count, MAX_WORKERS, count),
+     RANGE(0, CPU_SETSIZE - 1)},
+    {"idle", VALUE(idle, choice), CHOICES(idle_names)},
+    {0},
+};
+
+static const struct key cache_keys[] = {
+    {"size", VALUE(cache_size, size), RANGE(64 * KIB, 16384 * GIB)},
+    {"slot", VALUE(dataplane.slot_bytes, size), RANGE(256, 1024 * GIB)},
+    {"hugepages", VALUE(hugepages, choice), CHOICES(hugepages_names)},
+    {"slice", VALUE(dataplane.serve.slice, size), RANGE(16 * KIB, 64 * MIB)},
+    {"objects", VALUE(dataplane.max_objects, count), RANGE(MAX_WORKERS, CONFIG_MAX_OBJECTS)},
+    {"variants", VALUE(dataplane.max_variants, count), RANGE(1, 1024)},
+    {0},
+};
+
+static const struct key allocation_keys[] = {
+    {"policy", VALUE(allocator.settings.policy, choice), CHOICES(allocation_policy_names)},
+    {"objective", VALUE(allocator.settings.objective, choice), CHOICES(allocation_objective_names)},
+    {"interval", VALUE(allocator.settings.interval, duration), RANGE(MILLISECOND, 24 * HOUR)},
+    {"delta", VALUE(allocator.settings.delta, count), RANGE(1, CONFIG_MAX_SLOTS)},
+    {"epsilon", VALUE(allocator.settings.epsilon, real), RANGE(0, 1)},
+    {"alpha", VALUE(allocator.settings.alpha, real), RANGE(0.0001, 1)},
+    {"gamma", VALUE(allocator.settings.gamma, real), RANGE(0, 0.9999)},
+    {"seed", VALUE(allocator.settings.seed, count), RANGE(0, UINT64_MAX)},
+    {0},
+};
+
+static const struct key limit_keys[] = {
+    {"connections", VALUE(dataplane.max_connections, count), RANGE(1, 100000000)},
+    {"request_target", VALUE(dataplane.serve.target_limit, size), RANGE(64, MIB)},
+    {"request_head", VALUE(dataplane.serve.head_limit, size), RANGE(256, MIB)},
+    {"origin_head", VALUE(dataplane.origin.head_limit, size), RANGE(256, MIB)},
+    {"head_timeout", TIMEOUT(dataplane.serve.head_timeout)},
+    {"body_timeout", TIMEOUT(dataplane.serve.body_timeout)},
+    {"idle_timeout", TIMEOUT(dataplane.serve.idle_timeout)},
+    {"send_timeout", TIMEOUT(dataplane.tcp.send_timeout)},
+    {"connect_timeout", TIMEOUT(dataplane.origin.connect_timeout)},
+    {"origin_timeout", TIMEOUT(dataplane.origin.silence_timeout)},
+    {0},
+};
+
+static const struct key tcp_keys[] = {
+    {"mss", VALUE(dataplane.tcp.mss, count), RANGE(256, 9176)},
+    {"backlog", VALUE(dataplane.tcp.backlog, count), RANGE(0, 10000000)},
+    {"receive_buffer", VALUE(dataplane.tcp.receive_buffer, size), RANGE(4 * KIB, 256 * MIB)},
+    {"send_buffer", VALUE(dataplane.tcp.send_buffer, size), RANGE(16 * KIB, 256 * MIB)},
+    {"memory", VALUE(dataplane.tcp.memory, size), RANGE(MIB, 1024 * GIB)},
+    {0},
+};
+
+static const struct key upstream_keys[] = {
+    {"idle_connections", VALUE(dataplane.origin.idle_connections, count), RANGE(0, UINT16_MAX)},
+    {"idle_timeout", TIMEOUT(dataplane.origin.idle_timeout)},
+    {"nameservers",
+     LIST(dataplane.origin.nameservers, dataplane.origin.nameserver_count, 8, nameserver)},
+    {0},
+};
+
+static const struct key admin_keys[] = {
+    {"socket", VALUE(admin_socket, text)},
+    {0},
+};
+
+static const struct key root_keys[] = {
+    {"ports", ARRAY(dataplane.ports, dataplane.port_count, CONFIG_MAX_PORTS),
+     .section = &port_section},
+    {"sockets", ARRAY(sockets, socket_count, 64), .section = &socket_section},
+    {"tenants", ARRAY(tenants, tenant_count, MAX_TENANTS), .section = &tenant_section,
+     .example = "[{name: video, hosts: [video.example], origins: [\"http://127.0.0.1:9000\"]}]"},
+    {"name", VALUE(dataplane.serve.name, token)},
+    {"cores", SECTION(core_keys)},
+    {"cache", SECTION(cache_keys)},
+    {"allocation", SECTION(allocation_keys)},
+    {"limits", SECTION(limit_keys)},
+    {"tcp", SECTION(tcp_keys)},
+    {"upstream", SECTION(upstream_keys)},
+    {"admin", SECTION(admin_keys)},
+    {0},
+};
+#undef TARGET
+
+static void set_root_defaults(void *target)
+{
+    struct config *config = target;
+    config->cache_size = 256 * MIB;
+    config->hugepages = EAL_HUGEPAGES_AUTO;
+    config->idle = CONFIG_IDLE_SLEEP;
+    config->allocator.settings = ALLOCATION_DEFAULTS;
+    config->dataplane = (struct dataplane_settings){.max_variants = 64,
+                                                    .max_connections = 65536,
+                                                    .serve = SERVE_SETTINGS_DEFAULT,
+                                                    .origin = ORIGIN_SETTINGS_DEFAULT,
+                                                    .tcp = TCP_SETTINGS_DEFAULT};
+}
+
+const struct section keys_root = {root_keys, set_root_defaults};

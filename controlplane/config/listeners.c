@@ -1,0 +1,130 @@
+/* Ports and sockets: each must be usable, and no two may claim the same thing. */
+#include "controlplane/config/steps.h"
+#include "dataplane/base/span.h"
+
+#define IPV6_MIN_MTU 1280
+
+static int check_http_ports(struct reader *reader, const char *listener, const uint16_t *ports,
+                            unsigned count)
+{
+    const char *path = reader_path(reader, "%s.http", listener);
+    if (count == 0)
+        return reader_fail(reader, path, "the list is empty; give a TCP port, like 80");
+    for (unsigned i = 0; i < count; i++)
+        for (unsigned earlier = 0; earlier < i; earlier++)
+            if (ports[i] == ports[earlier])
+                return reader_fail(reader, path, "%u is listed twice; remove one", ports[i]);
+    return 0;
+}
+
+static bool is_in_subnet(const struct address *address, const struct interface_address *subnet)
+{
+    if (address_is_ipv4(address) != address_is_ipv4(&subnet->address))
+        return false;
+    unsigned bits = subnet->prefix_length + (address_is_ipv4(address) ? 96 : 0);
+    for (unsigned bit = 0; bit < bits; bit++)
+        if ((address->bytes[bit / 8] ^ subnet->address.bytes[bit / 8]) & (0x80 >> bit % 8))
+            return false;
+    return true;
+}
+
+static bool is_neighbour(const struct port_settings *port, const struct address *gateway)
+{
+    static const struct interface_address link_local = {{.bytes = {0xfe, 0x80}}, 10};
+    bool is_on_link = false;
+    for (unsigned i = 0; i < port->address_count; i++) {
+        const struct interface_address *own = &port->addresses[i];
+        if (address_equals(gateway, &own->address))
+            return false;
+        is_on_link |= is_in_subnet(gateway, own) ||
+                      (!address_is_ipv4(&own->address) && is_in_subnet(gateway, &link_local));
+    }
+    return is_on_link;
+}
+
+static int check_addresses(struct reader *reader, const char *listener,
+                           const struct port_settings *port)
+{
+    char text[ADDRESS_TEXT_SIZE];
+    for (unsigned i = 0; i < port->address_count; i++) {
+        const struct address *address = &port->addresses[i].address;
+        if (!address_is_ipv4(address) && port->mtu < IPV6_MIN_MTU)
+            return reader_fail(reader, reader_path(reader, "%s.mtu", listener),
+                               "too small for the port's IPv6 address; raise it to %d or more",
+                               IPV6_MIN_MTU);
+        for (unsigned earlier = 0; earlier < i; earlier++)
+            if (address_equals(address, &port->addresses[earlier].address))
+                return reader_fail(reader, reader_path(reader, "%s.addresses[%u]", listener, i),
+                                   "%s is listed twice; remove one", address_format(address, text));
+    }
+    for (unsigned i = 0; i < port->gateway_count; i++)
+        if (!is_neighbour(port, &port->gateways[i]))
+            return reader_fail(reader, reader_path(reader, "%s.gateways[%u]", listener, i),
+                               "%s is not a neighbour; give a router within the subnet of one of "
+                               "the port's addresses",
+                               address_format(&port->gateways[i], text));
+    return 0;
+}
+
+static struct span device_name(const struct port_settings *port)
+{
+    return (struct span){port->device, strcspn(port->device, ",")};
+}
+
+static int check_port(struct reader *reader, const struct port_settings *ports, unsigned index)
+{
+    const struct port_settings *port = &ports[index];
+    const char *listener = reader_path(reader, "ports[%u]", index);
+    for (unsigned earlier = 0; earlier < index; earlier++)
+        if (span_equals(device_name(port), device_name(&ports[earlier])))
+            return reader_fail(reader, reader_path(reader, "%s.device", listener),
+                               "ports[%u] is the same device; join the two entries, or number "
+                               "virtual devices apart (net_af_xdp0, net_af_xdp1)",
+                               earlier);
+    if (check_addresses(reader, listener, port) < 0)
+        return -EINVAL;
+    return check_http_ports(reader, listener, port->http_ports, port->http_port_count);
+}
+
+static int add_sockets(struct config *config, struct reader *reader, unsigned index)
+{
+    const struct config_socket *entry = &config->sockets[index];
+    const char *listener = reader_path(reader, "sockets[%u]", index);
+    if (check_http_ports(reader, listener, entry->http_ports, entry->http_port_count) < 0)
+        return -EINVAL;
+    struct dataplane_settings *settings = &config->dataplane;
+    for (unsigned i = 0; i < entry->http_port_count; i++) {
+        struct socket_settings added = {entry->address, entry->http_ports[i]};
+        for (unsigned earlier = 0; earlier < settings->socket_count; earlier++)
+            if (settings->sockets[earlier].port == added.port &&
+                address_equals(&settings->sockets[earlier].address, &added.address))
+                return reader_fail(reader, reader_path(reader, "%s.http", listener),
+                                   "an earlier socket has this address and port %u; remove one",
+                                   added.port);
+        settings->sockets[settings->socket_count++] = added;
+    }
+    return 0;
+}
+
+int config_finish_listeners(struct config *config, struct reader *reader)
+{
+    struct dataplane_settings *settings = &config->dataplane;
+    if (settings->port_count == 0 && config->socket_count == 0)
+        return reader_fail(reader, reader_has(reader, "sockets") ? "sockets" : "ports",
+                           "there is no listener; add ports or sockets, like "
+                           "sockets: [{address: 127.0.0.1, http: 8080}]");
+    for (unsigned i = 0; i < settings->port_count; i++)
+        if (check_port(reader, settings->ports, i) < 0)
+            return -EINVAL;
+
+    size_t total = 0;
+    for (unsigned i = 0; i < config->socket_count; i++)
+        total += config->sockets[i].http_port_count;
+    settings->sockets = arena_allocate(&config->arena, total * sizeof(*settings->sockets));
+    if (!settings->sockets)
+        return reader_fail(reader, "sockets", "out of memory");
+    for (unsigned i = 0; i < config->socket_count; i++)
+        if (add_sockets(config, reader, i) < 0)
+            return -EINVAL;
+    return 0;
+}
