@@ -1,0 +1,26 @@
+/*
+ * Runs the allocator against the live data plane: feeds it samples, steps it each interval, and
+ * pushes its decisions to the workers. All of it happens on the control core's event loop.
+ */
+#pragma once
+
+#include <event2/event.h>
+
+#include "controlplane/allocation/allocator.h"
+
+struct steering_params {
+    struct event_base *events;
+    struct dataplane *dataplane; /* created with the allocator's present slots */
+    struct allocator *allocator;
+    unsigned tenant_count;
+    uint64_t interval;
+};
+
+struct steering;
+
+/* What `params` points to must outlive the result. */
+struct steering *steering_create(const struct steering_params *params);
+void steering_destroy(struct steering *steering);
+
+/* Pushes what the allocator has changed, as after a pin. What finds a ring full follows later. */
+void steering_push(struct steering *steering);
