@@ -11,6 +11,7 @@ static const struct command {
     const char *summary;
 } commands[] = {
     {"cache", sim_cache_main, "What one cache would save on a trace or on access logs"},
+    {"alloc", sim_alloc_main, "How the allocator divides a cache among tenants, and at what cost"},
 };
 
 static void print_usage(FILE *stream)
