@@ -6,8 +6,7 @@
 #include "dataplane/http/writer.h"
 
 /* They describe the stored bytes, which an update does not bring (RFC 9111 section 3.2). */
-#define BODY_FIELDS                                                                                \
-    (HTTP_BIT(CONTENT_LENGTH) | HTTP_BIT(CONTENT_RANGE) | HTTP_BIT(CONTENT_ENCODING))
+#define BODY_FIELDS (HTTP_BIT(CONTENT_LENGTH) | HTTP_PART_FIELDS | HTTP_BIT(CONTENT_ENCODING))
 
 static bool is_weak(struct span tag)
 {

@@ -13,6 +13,10 @@
 #define HTTP_UNTRUSTED_FIELDS                                                                      \
     (HTTP_BIT(FORWARDED) | HTTP_BIT(X_FORWARDED_HOST) | HTTP_BIT(X_FORWARDED_PROTO))
 
+/* These describe the bytes of one message, and are wrong for any other part of the body. */
+#define HTTP_PART_FIELDS                                                                           \
+    (HTTP_BIT(CONTENT_RANGE) | HTTP_BIT(CONTENT_DIGEST) | HTTP_BIT(CONTENT_MD5))
+
 /* A set of fields: known ones by their bits, others by name. */
 struct http_field_set {
     uint64_t known;

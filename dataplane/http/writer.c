@@ -102,7 +102,7 @@ size_t http_write_stored(struct text *out, const struct http_head *response, str
     uint64_t omitted = HTTP_BIT(AGE) | HTTP_BIT(CACHE_STATUS) | COOKIE_FIELDS;
     if (response->status == 206) {
         http_write_status_line(out, 200);
-        omitted |= HTTP_BIT(CONTENT_RANGE);
+        omitted |= HTTP_PART_FIELDS;
     } else {
         write_status(out, response->status, response->reason);
     }
@@ -153,7 +153,7 @@ void http_write_partial(struct text *out, const struct http_head *stored, struct
                         uint64_t length)
 {
     http_write_status_line(out, 206);
-    write_fields(out, stored, ~HTTP_BIT(CONTENT_RANGE));
+    write_fields(out, stored, ~HTTP_PART_FIELDS);
     http_write_content_range(out, range, length);
 }
 
@@ -161,7 +161,7 @@ void http_write_multipart(struct text *out, const struct http_head *stored,
                           const struct http_multipart *multipart)
 {
     http_write_status_line(out, 206);
-    write_fields(out, stored, ~(HTTP_BIT(CONTENT_RANGE) | HTTP_BIT(CONTENT_TYPE)));
+    write_fields(out, stored, ~(HTTP_PART_FIELDS | HTTP_BIT(CONTENT_TYPE)));
     http_write_multipart_type(out, multipart);
 }
 

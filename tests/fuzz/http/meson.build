@@ -1,0 +1,3 @@
+fuzz_targets += [['http-head', files('head.c'), [http_dep]],
+                 ['http-chunked', files('chunked.c'), [http_dep]],
+                 ['http-caching', files('caching.c'), [http_dep]]]
