@@ -23,10 +23,9 @@ struct lfu_node {
     uint32_t size_low;
     uint8_t size_high;
     uint8_t pending;
-    uint8_t queue;
     uint8_t flags;
-    uint32_t score;
-    uint32_t stamp;
+    uint32_t level; /* its count, in a form that decay leaves unchanged */
+    uint32_t stamp; /* when hits were last folded in */
 };
 
 _Static_assert(sizeof(struct lfu_node) <= 40, "every cached object pays for a node");
@@ -48,8 +47,15 @@ static inline void lfu_touch(struct lfu_node *node)
 
 struct lfu;
 
-/* `capacity` is in the unit of the sizes. `max_objects` bounds the memory of evicted keys. */
-struct lfu *lfu_create(uint64_t capacity, uint64_t max_objects);
+/* What the policy has learned, and what its memory of evicted keys takes. */
+struct lfu_status {
+    double window;    /* as a part of the capacity */
+    double half_life; /* of a count, in capacities of admitted bytes */
+    size_t ghost_bytes;
+};
+
+/* `capacity` is in the unit of the sizes. */
+struct lfu *lfu_create(uint64_t capacity);
 
 /* The nodes stay their user's, and are not read. */
 void lfu_destroy(struct lfu *lfu);
@@ -72,3 +78,5 @@ struct lfu_node *lfu_evict(struct lfu *lfu, uint64_t incoming);
 
 /* The node's decayed count of requests. */
 double lfu_heat(const struct lfu *lfu, const struct lfu_node *node);
+
+struct lfu_status lfu_status(const struct lfu *lfu);

@@ -1,3 +1,4 @@
 eviction_dep = declare_dependency(
-  link_with: static_library('eviction', 'lfu.c', 'partitions.c', dependencies: base_dep),
+  link_with: static_library('eviction', 'ghosts.c', 'lfu.c', 'partitions.c',
+                            dependencies: base_dep),
   dependencies: base_dep)

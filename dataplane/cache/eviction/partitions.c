@@ -32,7 +32,7 @@ struct partitions *partitions_create(const struct partitions_params *params)
         struct partition *tenant = &partitions->tenants[i];
         tenant->usage.quota = tenant->settled = params->quotas[i];
         list_init(&tenant->over_link);
-        tenant->lfu = lfu_create(params->quotas[i], params->max_objects);
+        tenant->lfu = lfu_create(params->quotas[i]);
         if (!tenant->lfu) {
             partitions_destroy(partitions);
             return NULL;

@@ -25,7 +25,7 @@ struct partitions_params {
     unsigned tenant_count;
     uint64_t capacity;
     const uint64_t *quotas; /* at the start; filling these is not a refill */
-    uint64_t max_objects;   /* of all tenants; it also bounds the memory of evicted keys */
+    uint64_t max_objects;   /* of all tenants; when short, they are shared like the bytes */
     /* Told of each victim, already removed. It must not call back into the partitions. */
     void (*evict)(void *context, unsigned tenant, struct lfu_node *node);
     void *context;
@@ -41,7 +41,10 @@ void partitions_set_quota(struct partitions *partitions, unsigned tenant, uint64
 /* Evicts up to `budget` objects of tenants over their quotas. Returns whether any still are. */
 bool partitions_trim(struct partitions *partitions, unsigned budget);
 
-/* Makes room for a node whose `digest` is set, and adds it. False if it cannot be made to fit. */
+/*
+ * Makes room for a node whose `digest` is set, and adds it. It evicts only what `size` needs, if
+ * need be from other tenants that are over their quotas. False if it cannot be made to fit.
+ */
 bool partitions_admit(struct partitions *partitions, unsigned tenant, struct lfu_node *node,
                       uint64_t size);
 
