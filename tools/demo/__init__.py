@@ -1,0 +1,1 @@
+"""The demo that tools/run starts when it is given no configuration."""
