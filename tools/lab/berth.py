@@ -44,7 +44,8 @@ class Berth:
     """A daemon that is ready. Its admin socket is in the lab's folder unless `config` names one."""
 
     def __init__(self, lab: Lab, namespace: Namespace, config: Config, eal: Sequence[str] = (),
-                 user: Optional[int] = None, env: Optional[Mapping[str, str]] = None) -> None:
+                 user: Optional[int] = None, env: Optional[Mapping[str, str]] = None,
+                 cpu: Optional[int] = None) -> None:
         self.folder = lab.folder("berth")
         self.config = {"admin": {"socket": str(self.folder / "admin.sock")}, **config}
         self.socket = self.folder / self.config["admin"]["socket"]
@@ -55,7 +56,7 @@ class Berth:
             daemon = Path(shutil.copy(daemon, self.folder))
             os.chown(self.folder, user, user)
         arguments = ["-c", self.config_path, *(["--", *eal] if eal else [])]
-        self.process = lab.start(namespace, daemon, *arguments, user=user, env=env)
+        self.process = lab.start(namespace, daemon, *arguments, cpu=cpu, user=user, env=env)
         self.process.wait_for_log(r"^berth: ready\b")
 
     def api(self, path: str, body: Optional[Mapping[str, Any]] = None) -> Any:

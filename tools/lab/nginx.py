@@ -11,7 +11,7 @@ class Nginx:
     """Runs `http`, the inside of an http block, which must listen on `port`."""
 
     def __init__(self, lab: Lab, namespace: Namespace, http: str, port: int,
-                 cpu: Optional[int] = None) -> None:
+                 cpu: Optional[int] = None, open_files: int = 16384) -> None:
         self.port = port
         self.url = f"http://127.0.0.1:{port}"
         self.folder = lab.folder("nginx")
@@ -21,7 +21,7 @@ class Nginx:
             daemon off;
             pid nginx.pid;
             worker_processes 1;
-            worker_rlimit_nofile 16384;
+            worker_rlimit_nofile {open_files};
             events {{ worker_connections 8192; }}
             http {{
                 {temporary}
