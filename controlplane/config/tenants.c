@@ -81,20 +81,32 @@ static int check_hosts(const struct config *config, struct reader *reader)
     return 0;
 }
 
-/* The allocator judges the shares. Adding the tenants one by one shows which it objects to. */
+/* The first tenant whose own numbers disagree, or else the one that overfills the cache. */
+static unsigned find_culprit(const struct allocator_params *all)
+{
+    struct error ignored;
+    struct allocator_params alone = *all;
+    alone.slots = UINT32_MAX;
+    alone.tenant_count = 1;
+    for (unsigned i = 0; i < all->tenant_count; i++, alone.tenants++)
+        if (allocator_check(&alone, &ignored) < 0)
+            return i;
+    struct allocator_params first = *all;
+    first.tenant_count = 1;
+    while (first.tenant_count < all->tenant_count && allocator_check(&first, &ignored) == 0)
+        first.tenant_count++;
+    return first.tenant_count - 1;
+}
+
 static int check_shares(const struct config *config, struct reader *reader)
 {
     struct error cause;
     if (allocator_check(&config->allocator, &cause) == 0)
         return 0;
-    struct allocator_params params = config->allocator;
-    params.tenant_count = 1;
-    while (params.tenant_count < config->tenant_count && allocator_check(&params, &cause) == 0)
-        params.tenant_count++;
-    allocator_check(&params, &cause);
-
-    unsigned tenant = params.tenant_count - 1;
-    const char *key = params.tenants[tenant].slots != ALLOCATION_UNSET ? "slots" : "min_slots";
+    unsigned tenant = find_culprit(&config->allocator);
+    const struct allocation_tenant *share = &config->tenants[tenant].share;
+    bool blames_slots = share->slots != ALLOCATION_UNSET && share->min_slots <= share->max_slots;
+    const char *key = blames_slots ? "slots" : "min_slots";
     return reader_fail(reader, reader_path(reader, "tenants[%u].%s", tenant, key), "%s",
                        cause.message);
 }
