@@ -18,7 +18,6 @@ enum {
 #define HALF_LIFE_CACHES 16
 
 #define WARM_UP_SECONDS 120
-#define MAX_PATIENCE 8
 
 /* Evidence that has faded below this many samples is dropped. */
 #define NEGLIGIBLE 1e-4
@@ -60,8 +59,7 @@ double curve_interpolate(const struct curve_layout *layout, const double *values
 
 int curve_init(struct curve *curve, const struct curve_layout *layout)
 {
-    *curve = (struct curve){.layout = layout, .bins_used = 2, .patience = 1};
-    curve->last_surprise = -INFINITY;
+    *curve = (struct curve){.layout = layout, .bins_used = 2};
     curve->bins = calloc(layout->point_count, sizeof(*curve->bins));
     return curve->bins ? 0 : -ENOMEM;
 }
@@ -139,6 +137,7 @@ static void count_hit(struct curve *curve, unsigned ranking, double depth,
     bin->variance += worth * worth / CURVE_RANKINGS;
     bin->samples += 1.0 / CURVE_RANKINGS;
     curve->bins_used = MAX_OF(curve->bins_used, point + 1);
+    drift_count(&curve->drift, 1 + point / 16, 1.0 / CURVE_RANKINGS, scale);
     curve->open.reused_size += scale * sample->size / CURVE_RANKINGS;
 }
 
@@ -212,38 +211,6 @@ static void fade_to(struct curve *curve, double seconds)
     curve->bins_used = used;
 }
 
-/* Whether the latest request rate is both twice or half the usual one, and beyond chance. */
-static bool is_surprising(struct curve *curve, double requests, double seconds, double memory)
-{
-    double span = fmax(memory / 8, seconds);
-    double usual = curve->storable.of[ALLOCATION_REQUESTS] / curve->seconds;
-    span = fmin(span, curve->seconds);
-    curve->quick_rate += (requests - curve->quick_rate * seconds) / span;
-    double high = fmax(usual, curve->quick_rate);
-    double low = fmin(usual, curve->quick_rate);
-    return high > 2 * low && (high - low) * span > 4 * sqrt(high * span);
-}
-
-/*
- * A surprise after a calm is a change, and the past is forgotten. Surprises that keep coming are
- * the tenant's habit: its memory is lengthened to span them, so that slots do not chase each burst.
- */
-static void follow_change(struct curve *curve, bool surprised, double memory)
-{
-    bool calm = curve->now - curve->last_surprise > 4 * memory * curve->patience;
-    if (calm)
-        curve->patience = 1;
-    if (surprised && !curve->surprised) {
-        if (calm)
-            curve->steady_since = curve->now;
-        else
-            curve->patience = fmin(2 * curve->patience, MAX_PATIENCE);
-    }
-    if (surprised)
-        curve->last_surprise = curve->now;
-    curve->surprised = surprised;
-}
-
 static void add_counters(struct curve *curve, const struct tenant_figures *added, double storable)
 {
     /* The counters do not split bytes by kind, but what is not stored comes from upstream. */
@@ -266,11 +233,8 @@ void curve_step(struct curve *curve, const struct activity *activity, double sec
     add_counters(curve, &activity->added, storable);
     curve->last = curve->open;
     curve->open = (struct curve_tally){0};
-    follow_change(curve, is_surprising(curve, storable, seconds, memory), memory);
-
-    /* Young shadows know few keys and understate the curve, so the early past fades faster. */
-    double age = curve->now - curve->steady_since;
-    fade_to(curve, fmax(seconds, fmin(memory * curve->patience, age / 2)));
+    drift_count(&curve->drift, DRIFT_REQUESTS, storable, 1);
+    fade_to(curve, drift_step(&curve->drift, seconds, memory));
 }
 
 void curve_read(const struct curve *curve, enum allocation_objective unit, double *saved)

@@ -8,6 +8,7 @@
  */
 #pragma once
 
+#include "controlplane/allocation/drift.h"
 #include "controlplane/allocation/ledger.h"
 #include "controlplane/allocation/shadow.h"
 
@@ -71,12 +72,7 @@ struct curve {
     struct curve_bin *bins;
     unsigned bins_used; /* later ones are empty */
 
-    /* For telling a change in the traffic from noise and from habitual bursts. */
-    double steady_since;
-    double quick_rate;
-    double last_surprise;
-    double patience;
-    bool surprised;
+    struct drift drift;
 };
 
 void curve_layout_init(struct curve_layout *layout, const struct allocator_params *params,

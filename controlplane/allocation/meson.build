@@ -1,6 +1,6 @@
-allocation_sources = files('allocator.c', 'correction.c', 'curve.c', 'guided.c', 'ledger.c',
-                           'outlook.c', 'planner.c', 'sarsa.c', 'settings.c', 'shadow.c',
-                           'shares.c', 'survey.c')
+allocation_sources = files('allocator.c', 'correction.c', 'curve.c', 'drift.c', 'guided.c',
+                           'ledger.c', 'outlook.c', 'planner.c', 'sarsa.c', 'settings.c',
+                           'shadow.c', 'shares.c', 'survey.c')
 allocation_dep = declare_dependency(
   link_with: static_library('allocation', allocation_sources, dependencies: base_dep),
   dependencies: base_dep)
