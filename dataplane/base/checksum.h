@@ -30,8 +30,18 @@ static inline uint16_t checksum_at(uint16_t sum, size_t offset)
 
 uint16_t checksum_sum(const void *data, size_t length);
 
+/* Copies the bytes and sums them, in one pass. */
+uint16_t checksum_copy(void *restrict to, const void *restrict from, size_t length);
+
+/* The same two without vector instructions, as they run on a CPU that lacks AVX2. */
+uint16_t checksum_sum_portable(const void *data, size_t length);
+uint16_t checksum_copy_portable(void *restrict to, const void *restrict from, size_t length);
+
 /* Uses the piece's table if it has one. */
 uint16_t checksum_piece(const struct piece *piece);
+
+/* Copies a piece and sums it, by its table or while copying, whichever is quicker. */
+uint16_t checksum_copy_piece(void *to, const struct piece *piece);
 
 static inline size_t checksum_table_size(size_t region_length)
 {

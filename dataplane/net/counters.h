@@ -6,6 +6,7 @@
 
 #define NET_OWN_COUNTERS(X)                                                                        \
     X(net_drop_ethernet_malformed, TOTAL, "Frames cut short, or from a multicast address")         \
+    X(net_drop_own_frame, TOTAL, "Frames that the kernel sent from the interface under the port")  \
     X(net_drop_other_mac, TOTAL, "Frames for another Ethernet address")                            \
     X(net_drop_other_vlan, TOTAL, "Frames on a VLAN that the port is not on")                      \
     X(net_drop_other_ethertype, TOTAL, "Frames that are neither ARP, IPv4 nor IPv6")               \
@@ -27,6 +28,7 @@
     X(net_drop_no_route, TOTAL, "Packets to an address off the link, with no gateway")             \
     X(net_drop_unresolved, TOTAL, "Packets whose next hop did not answer in time")                 \
     X(net_drop_too_long, TOTAL, "Packets to send that were longer than the MTU")                   \
+    X(net_drop_no_room, TOTAL, "Packets given up because the port had no room for them")           \
     X(net_handoffs, TOTAL, "Packets handed to the worker that owns their flow")                    \
     X(net_echo_replies, TOTAL, "ICMP echo requests answered")                                      \
     X(net_icmp_errors, TOTAL, "Too-big and unreachable errors passed to TCP")                      \
@@ -45,7 +47,11 @@ struct net_counters {
     NET_COUNTERS(COUNTER_FIELD)
 };
 
+struct net_own_counters {
+    NET_OWN_COUNTERS(COUNTER_FIELD)
+};
+
 struct network;
 
-/* For the control core; one thread at a time. */
+/* From any thread. */
 void net_read_counters(const struct network *network, unsigned worker, struct net_counters *out);

@@ -46,9 +46,20 @@ struct net;
 size_t network_memory_needed(const struct port_settings *ports, unsigned port_count,
                              unsigned worker_count);
 
-/* Probes, configures and starts the ports. Call it once the EAL is up, from the main lcore. */
+/*
+ * Probes the devices that the EAL has not, then configures and starts them. Call it once the EAL is
+ * up, from the main lcore. Ports that name the same device share it, each on its own VLAN.
+ */
 struct network *network_create(const struct network_params *params, struct error *error);
+
+/*
+ * Once the workers have stopped. It cancels timers and drops the holds of packets not yet sent, so
+ * the workers' wheels, and whatever those holds release into, must still exist.
+ */
 void network_destroy(struct network *network);
+
+/* From any thread; a tenth of a second late at most. */
+bool network_links_are_up(const struct network *network);
 
 /* Gives a worker its end of the network, whose timers go on `wheel`. The network owns it. */
 struct net *network_attach(struct network *network, unsigned worker, struct wheel *wheel);
@@ -64,8 +75,11 @@ void net_flush(struct net *net);
 
 struct segment_sink net_sink(struct net *net);
 
-/* For opening connections: sets `flow->local` to an address that reaches `flow->remote`. */
-int net_choose_source(const struct net *net, struct flow *flow, uint16_t *mtu);
+/*
+ * For opening connections: sets `flow->local` to an address that reaches `flow->remote`, taking
+ * such addresses in turn. -ENETUNREACH if there is none.
+ */
+int net_choose_source(struct net *net, struct flow *flow, uint16_t *mtu);
 
 /* Whether this flow's segments will arrive at this worker. */
 bool net_owns_flow(const struct net *net, const struct flow *flow);

@@ -7,8 +7,8 @@
     X(port_rx_packets, TOTAL, "Frames received")                                                   \
     X(port_rx_bytes, TOTAL, "Bytes of frames received")                                            \
     X(port_tx_packets, TOTAL, "Frames given to the driver")                                        \
-    X(port_tx_bytes, TOTAL, "Bytes of frames given to the driver")                                 \
-    X(port_tx_zero_copy, TOTAL, "Frames whose payload the NIC read in place")                      \
+    X(port_tx_bytes, TOTAL, "Bytes of frames sent")                                                \
+    X(port_tx_zero_copy, TOTAL, "Frames whose payload the driver read in place")                   \
     X(port_tx_segmented, TOTAL, "Frames that the NIC was to cut into TCP segments")                \
     X(port_tx_forwarded, TOTAL, "Frames sent through another worker's queue")                      \
     X(port_tx_busy, TOTAL, "Sends put off because the transmit queue was full")                    \
@@ -22,6 +22,7 @@
     X(port_rx_no_mbuf, TOTAL, "Times that a driver found no mbuf to receive into")                 \
     X(port_link_changes, TOTAL, "Times that a link went down or came back")                        \
     X(port_links_up, GAUGE, "Ports whose link is up")                                              \
+    X(port_holds, GAUGE, "Mbufs that point at cached bytes, and that a driver has yet to free")    \
     X(port_mbufs_held, GAUGE, "Mbufs out of their pools, other than those in a driver's rings")
 
 struct port_counters {
