@@ -1,0 +1,1 @@
+unit_tests += [['base', files('containers_test.c', 'timer_test.c'), [base_dep]]]

@@ -1,0 +1,24 @@
+/*
+ * What recent fetches have taught about URLs that left nothing in the store. Hints live outside the
+ * quotas, so uncacheable traffic evicts nothing. Any worker reads and writes them; losing one costs
+ * a wait, never a wrong answer.
+ */
+#pragma once
+
+#include <stdint.h>
+
+#define HINT_SLOTS 65536
+
+enum hint {
+    HINT_NONE,
+    HINT_UNCACHEABLE, /* so requests should not wait for each other */
+    HINT_OVERSIZED,   /* of unknown length, and too large: not worth trying to store either */
+};
+
+struct hints {
+    uint64_t slots[HINT_SLOTS];
+};
+
+/* A hint lasts two minutes. */
+void hints_set(struct hints *hints, uint64_t digest, enum hint hint, uint64_t now);
+enum hint hints_get(const struct hints *hints, uint64_t digest, uint64_t now);
