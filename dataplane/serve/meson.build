@@ -1,1 +1,7 @@
-serve_dep = declare_dependency(dependencies: [base_dep])
+serve_sources = files('arrivals.c', 'deliver.c', 'fetch.c', 'fill.c', 'parts.c', 'query.c',
+                      'relay.c', 'reply.c', 'request.c', 'response.c', 'server.c', 'slices.c',
+                      'tenants.c', 'http1/exchange.c', 'http1/sessions.c')
+serve_needs = [cache_dep, origin_dep]
+serve_dep = declare_dependency(
+  link_with: static_library('serve', serve_sources, dependencies: serve_needs),
+  dependencies: serve_needs)

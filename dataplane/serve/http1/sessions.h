@@ -1,0 +1,19 @@
+/* One worker's HTTP/1 connections from clients: accepts them, and turns their bytes into requests.
+ */
+#pragma once
+
+#include "dataplane/serve/server.h"
+#include "dataplane/stream/stream.h"
+
+struct sessions;
+
+struct sessions *sessions_create(struct server *server, unsigned max_connections);
+
+/* Resets the connections that remain. */
+void sessions_destroy(struct sessions *sessions);
+
+/* For the transports. */
+struct stream_acceptor sessions_acceptor(struct sessions *sessions);
+
+/* Serves the connections that are ready now, and returns how many. It may leave more ready. */
+unsigned sessions_run(struct sessions *sessions);

@@ -1,0 +1,1 @@
+unit_tests += [['serve', files('tenants_test.c'), [serve_dep]]]
