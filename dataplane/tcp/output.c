@@ -215,12 +215,14 @@ int tcp_output(struct tcp_connection *connection, unsigned *quota)
     return result;
 }
 
-/* Enough unsent data to answer the ACKs that may come before the user writes again. */
+/* Unsent data for the ACKs that may come before the user writes again, if the peer can take it. */
 static uint32_t backlog_wanted(const struct tcp_connection *connection)
 {
-    uint32_t window = MIN_OF(connection->congestion_window, connection->send_window);
+    uint32_t spare =
+        distance_ahead(bulk_headroom(connection), connection_usable_window(connection));
+    uint32_t useful = MIN_OF(connection->congestion_window / 2, spare);
     uint32_t least = MAX_OF(LEAST_BACKLOG, 2U * connection->mss);
-    return MAX_OF(window / 2, least);
+    return MAX_OF(useful, least);
 }
 
 /* When memory is short, each connection gets an even share of half of it. */

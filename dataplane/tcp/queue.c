@@ -5,9 +5,6 @@
 
 #define CAPACITY(size) (BLOCK_BYTES(size) - sizeof(struct chunk))
 
-/* Shorter queues are joined by copying, or a peer could make each byte pin a block of its own. */
-#define SHORTEST_LINKED 2048
-
 static void add_buffer(struct queue *queue, struct tcp_memory *memory, uint32_t wanted,
                        uint32_t sequence)
 {
@@ -50,15 +47,18 @@ static void move_first(struct queue *to, struct queue *from)
     queue_link(to, chunk);
 }
 
-void tcp_queue_join(struct queue *to, struct queue *from, struct tcp_memory *memory,
-                    uint32_t length)
+/* A mostly empty first chunk is copied, or a peer could make each byte pin a block of its own. */
+void tcp_queue_join(struct queue *to, struct queue *from, struct tcp_memory *memory)
 {
-    while (from->head) {
-        if (length < SHORTEST_LINKED && memory_allows(memory, queue_cost(length), MEMORY_RESERVE))
-            copy_first(to, from, memory);
-        else
-            move_first(to, from);
-    }
+    const struct chunk *first = from->head;
+    if (first && first->piece.length < CAPACITY(first->size) / 2 &&
+        memory_allows(memory, queue_cost(first->piece.length), MEMORY_RESERVE))
+        copy_first(to, from, memory);
+    if (!from->head)
+        return;
+    *(to->head ? &to->tail->next : &to->head) = from->head;
+    to->tail = from->tail;
+    from->head = NULL;
 }
 
 int tcp_queue_keep(struct queue *queue, struct tcp_memory *memory)

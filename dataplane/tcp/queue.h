@@ -87,9 +87,8 @@ static inline void queue_clear(struct queue *queue, struct tcp_memory *memory)
 void tcp_queue_copy(struct queue *queue, struct tcp_memory *memory, const char *data,
                     uint32_t length, uint32_t sequence);
 
-/* Moves the `length` bytes of `from` to the end of `to`. It needs no check of the cost. */
-void tcp_queue_join(struct queue *to, struct queue *from, struct tcp_memory *memory,
-                    uint32_t length);
+/* Moves all of `from` to the end of `to`. It needs no check of the cost. */
+void tcp_queue_join(struct queue *to, struct queue *from, struct tcp_memory *memory);
 
 /* Replaces each borrowed chunk by a copy. Returns -ENOMEM, with the queue emptied, if it cannot. */
 int tcp_queue_keep(struct queue *queue, struct tcp_memory *memory);

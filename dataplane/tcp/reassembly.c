@@ -48,7 +48,7 @@ static void absorb_next(struct island *island, struct tcp_memory *memory)
     if (!next || next->span.start != island->span.end)
         return;
     if (!island->has_fin) {
-        tcp_queue_join(&island->bytes, &next->bytes, memory, data_length(next));
+        tcp_queue_join(&island->bytes, &next->bytes, memory);
         island->span.end = next->span.end;
         island->has_fin = next->has_fin;
     }
@@ -93,7 +93,7 @@ bool tcp_reassembly_drain(struct tcp_connection *connection)
             uint32_t length = data_length(island) - overlap;
             if (connection->has_user) {
                 queue_drop(&island->bytes, memory, overlap);
-                tcp_queue_join(&connection->input, &island->bytes, memory, length);
+                tcp_queue_join(&connection->input, &island->bytes, memory);
                 connection->unread += length;
             }
             connection->receive_next += length;

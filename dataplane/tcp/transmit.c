@@ -41,7 +41,7 @@ static inline uint32_t next_edge(const struct tcp_connection *connection)
 bool tcp_window_update_is_due(const struct tcp_connection *connection)
 {
     uint32_t offered = distance_ahead(connection->receive_next, connection->receive_edge);
-    if (LIKELY(offered > receive_capacity(connection) / 2) || connection->fin_received)
+    if (LIKELY(offered > first_window(connection->stack) / 2U) || connection->fin_received)
         return false;
     uint32_t edge = next_edge(connection);
     return edge != connection->receive_edge && (edge - connection->receive_next) / 2 >= offered;

@@ -1,0 +1,2 @@
+unit_tests += [['tcp', files('closing.c', 'host.c', 'opening.c', 'overload.c', 'receiving.c',
+                             'script.c', 'sending.c', 'simulator.c', 'transfers.c'), [tcp_dep]]]
