@@ -8,3 +8,9 @@ subdir('http')
 subdir('cache')
 subdir('origin')
 subdir('serve')
+
+dataplane_needs = [serve_dep, bypass_dep, kernel_dep]
+dataplane_dep = declare_dependency(
+  link_with: static_library('dataplane', files('dataplane.c', 'worker.c'),
+                            dependencies: dataplane_needs),
+  dependencies: dataplane_needs)

@@ -1,0 +1,250 @@
+#include "dataplane/worker.h"
+
+#include <sched.h>
+
+#include <rte_lcore.h>
+
+/* Rounds of requests and tasks between two flushes; each round may make more ready. */
+#define MAX_ROUNDS 16
+#define COMMAND_BURST 64
+#define MAX_EXCHANGES 16384
+
+/* How often the kernel is polled while a port has traffic, by what might be waiting there. */
+#define KERNEL_INTERVAL_ORIGINS 10
+#define KERNEL_INTERVAL_LISTENERS 100
+#define KERNEL_INTERVAL_PARKED MILLISECOND
+
+/* No port can end a nap, so with ports a worker spins for longer, and naps in short steps. */
+#define SPIN_WITH_PORTS (5 * MILLISECOND)
+#define SPIN_WITHOUT_PORTS 50
+#define NAP_WITH_PORTS 500
+#define NAP_UNSETTLED MILLISECOND
+#define NAP_WITHOUT_PORTS (100 * MILLISECOND)
+
+enum attention {
+    ATTENTION_NONE,
+    ATTENTION_WANTED,
+    ATTENTION_NAPPING,
+};
+
+static void report_sample(struct samples *samples, const struct sampled_use *use)
+{
+    struct worker *worker = CONTAINER_OF(samples, struct worker, samples);
+    struct key_sample sample = {.digest = use->digest,
+                                .size = MIN_OF(use->size, UINT32_MAX),
+                                .bytes = MIN_OF(use->length, UINT32_MAX),
+                                .lifetime = use->lifetime,
+                                .tenant = use->tenant,
+                                .hit = use->hit};
+    if (ring_put(worker->sample_ring, &sample, sizeof(sample), 1) == 0)
+        counter_increment(&worker->server->counters.samples_dropped);
+}
+
+uint64_t worker_memory_needed(void)
+{
+    return ring_memory_needed(sizeof(struct command), COMMAND_RING_SIZE) +
+           ring_memory_needed(sizeof(struct key_sample), SAMPLE_RING_SIZE);
+}
+
+unsigned worker_connections(const struct dataplane_settings *settings)
+{
+    return (settings->max_connections + settings->worker_count - 1) / settings->worker_count;
+}
+
+static int open_origins(struct worker *worker, struct error *error)
+{
+    const struct dataplane_settings *settings = worker->settings;
+    struct origin_group groups[MAX_TENANTS];
+    for (unsigned tenant = 0; tenant < settings->tenant_count; tenant++)
+        groups[tenant] = settings->tenants[tenant].origins;
+    worker->origins = origins_create(&(struct origins_params){.kernel = worker->kernel,
+                                                              .wheel = &worker->wheel,
+                                                              .settings = &settings->origin,
+                                                              .groups = groups,
+                                                              .group_count = settings->tenant_count,
+                                                              .max_exchanges = MAX_EXCHANGES},
+                                     error);
+    worker->server->origins = worker->origins;
+    return worker->origins ? 0 : -ENOMEM;
+}
+
+static int open_transports(struct worker *worker, const struct worker_params *params,
+                           struct error *error)
+{
+    const struct dataplane_settings *settings = worker->settings;
+    struct stream_acceptor acceptor = sessions_acceptor(worker->sessions);
+    worker->kernel =
+        kernel_create(&(struct kernel_params){.wheel = &worker->wheel,
+                                              .max_connections = worker_connections(settings),
+                                              .send_timeout = settings->tcp.send_timeout,
+                                              .acceptor = acceptor},
+                      error);
+    if (!worker->kernel)
+        return -ENOMEM;
+    if (!params->network)
+        return 0;
+    struct net *net = network_attach(params->network, params->index, &worker->wheel);
+    worker->bypass =
+        bypass_create(&(struct bypass_params){.net = net,
+                                              .wheel = &worker->wheel,
+                                              .tcp = &settings->tcp,
+                                              .ports = settings->ports,
+                                              .port_count = settings->port_count,
+                                              .max_connections = worker_connections(settings),
+                                              .acceptor = acceptor},
+                      error);
+    return worker->bypass ? 0 : -ENOMEM;
+}
+
+int worker_init(struct worker *worker, const struct worker_params *params, struct error *error)
+{
+    const struct dataplane_settings *settings = params->settings;
+    int numa_node = (int)rte_lcore_to_socket_id(params->index + 1);
+    worker->settings = settings;
+    for (unsigned other = 0; other < settings->worker_count; other++)
+        worker->shares_cpu |= other != params->index &&
+                              settings->worker_cpus[other] == settings->worker_cpus[params->index];
+    wheel_init(&worker->wheel, clock_now());
+    worker->samples.report = report_sample;
+    worker->cache = store_cache(params->store, params->index);
+    worker->commands = ring_create(sizeof(struct command), COMMAND_RING_SIZE, numa_node);
+    worker->sample_ring = ring_create(sizeof(struct key_sample), SAMPLE_RING_SIZE, numa_node);
+    worker->server = server_create(&(struct server_params){
+        .settings = &settings->serve,
+        .origin_head_limit = settings->origin.head_limit,
+        .tenants = params->tenants,
+        .cache = worker->cache,
+        .wheel = &worker->wheel,
+        .samples = &worker->samples,
+        .max_requests = worker_connections(settings),
+        .max_fetches = 2 * MAX_EXCHANGES,
+    });
+    if (worker->server)
+        worker->sessions = sessions_create(worker->server, worker_connections(settings));
+    if (!worker->commands || !worker->sample_ring || !worker->sessions)
+        return error_set(error, -ENOMEM,
+                         "too little memory for a worker; lower limits.connections");
+    int result = open_transports(worker, params, error);
+    return result < 0 ? result : open_origins(worker, error);
+}
+
+void worker_release(struct worker *worker)
+{
+    sessions_destroy(worker->sessions);
+    server_destroy(worker->server);
+    if (worker->origins)
+        origins_destroy(worker->origins);
+    if (worker->bypass) {
+        bypass_flush(worker->bypass);
+        bypass_destroy(worker->bypass);
+    }
+    if (worker->kernel)
+        kernel_destroy(worker->kernel);
+    ring_destroy(worker->sample_ring);
+    ring_destroy(worker->commands);
+}
+
+static unsigned obey_commands(struct worker *worker)
+{
+    const struct dataplane_settings *settings = worker->settings;
+    struct command commands[COMMAND_BURST];
+    unsigned count = ring_take(worker->commands, commands, sizeof(*commands), COMMAND_BURST);
+    for (const struct command *command = commands; command < commands + count; command++) {
+        switch (command->kind) {
+        case COMMAND_SLOTS:
+            shard_set_quota(worker->cache->shard, command->tenant,
+                            command->slots * settings->slot_bytes / settings->worker_count);
+            break;
+        case COMMAND_SAMPLING:
+            worker->samples.thresholds[command->tenant] = command->threshold;
+            break;
+        case COMMAND_PURGE:
+            shard_purge(worker->cache->shard, &command->purge->order);
+            break;
+        }
+    }
+    return count;
+}
+
+static unsigned poll_kernel(struct worker *worker, bool port_is_busy)
+{
+    uint64_t now = worker->wheel.now;
+    bool has_work = kernel_has_work(worker->kernel);
+    if (worker->bypass && now < worker->next_kernel_poll && (port_is_busy || !has_work))
+        return 0;
+    unsigned work = kernel_poll(worker->kernel, 0);
+    worker->next_kernel_poll = now + (work || has_work                 ? KERNEL_INTERVAL_ORIGINS
+                                      : worker->settings->socket_count ? KERNEL_INTERVAL_LISTENERS
+                                                                       : KERNEL_INTERVAL_PARKED);
+    return work;
+}
+
+/* One pass over everything. Returns 0 if there was nothing to do. */
+static unsigned turn(struct worker *worker)
+{
+    wheel_advance(&worker->wheel, clock_now());
+    unsigned work = obey_commands(worker) + cache_poll(worker->cache, worker->wheel.now);
+    unsigned packets = worker->bypass ? bypass_poll(worker->bypass) : 0;
+    work += packets + poll_kernel(worker, packets > 0);
+
+    for (unsigned round = 0, served = 1; round < MAX_ROUNDS && served > 0; round++) {
+        served = sessions_run(worker->sessions);
+        served += server_run_tasks(worker->server);
+        work += served;
+    }
+
+    if (worker->bypass)
+        bypass_flush(worker->bypass);
+    kernel_flush(worker->kernel);
+    cache_flush(worker->cache);
+    return work;
+}
+
+static void nap(struct worker *worker)
+{
+    /* Sequentially consistent, as in worker_wake: it sees us napping, or we see it. */
+    uint32_t expected = ATTENTION_NONE;
+    if (__atomic_compare_exchange_n(&worker->attention, &expected, ATTENTION_NAPPING, false,
+                                    __ATOMIC_SEQ_CST, __ATOMIC_SEQ_CST)) {
+        uint64_t now = worker->wheel.now;
+        uint64_t length = worker->bypass                      ? NAP_WITH_PORTS
+                          : cache_is_unsettled(worker->cache) ? NAP_UNSETTLED
+                                                              : NAP_WITHOUT_PORTS;
+        uint64_t deadline = wheel_next_deadline(&worker->wheel);
+        length = deadline > now ? MIN_OF(length, deadline - now) : 0;
+        cache_go_offline(worker->cache);
+        kernel_poll(worker->kernel, length); /* streams only note that they are ready */
+        cache_go_online(worker->cache);
+    }
+    __atomic_exchange_n(&worker->attention, ATTENTION_NONE, __ATOMIC_SEQ_CST);
+}
+
+int worker_run(void *argument)
+{
+    struct worker *worker = argument;
+    uint64_t spin = worker->bypass ? SPIN_WITH_PORTS : SPIN_WITHOUT_PORTS;
+    cache_go_online(worker->cache);
+    while (!__atomic_load_n(&worker->must_stop, __ATOMIC_RELAXED)) { /* guards no data */
+        if (turn(worker) > 0)
+            worker->last_work = worker->wheel.now;
+        else if (!worker->settings->spin && worker->wheel.now - worker->last_work > spin)
+            nap(worker);
+        else if (worker->shares_cpu)
+            sched_yield();
+    }
+    cache_go_offline(worker->cache);
+    return 0;
+}
+
+void worker_wake(struct worker *worker)
+{
+    if (__atomic_exchange_n(&worker->attention, ATTENTION_WANTED, __ATOMIC_SEQ_CST) ==
+        ATTENTION_NAPPING)
+        kernel_wake(worker->kernel);
+}
+
+void worker_stop(struct worker *worker)
+{
+    __atomic_store_n(&worker->must_stop, true, __ATOMIC_RELAXED); /* ordered by the wake */
+    worker_wake(worker);
+}

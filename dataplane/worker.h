@@ -1,0 +1,66 @@
+/* One worker: a pinned lcore that runs its connections, its shard and its timers to completion. */
+#pragma once
+
+#include "dataplane/cache/ring.h"
+#include "dataplane/messages.h"
+#include "dataplane/serve/http1/sessions.h"
+#include "dataplane/settings.h"
+#include "dataplane/stream/bypass/bypass.h"
+
+#define COMMAND_RING_SIZE 4096 /* room for a whole allocation, and more */
+#define SAMPLE_RING_SIZE 16384
+
+/* A purge as the control core holds it. */
+struct purge {
+    struct purge_order order;
+    char subject[];
+};
+
+struct worker_params {
+    const struct dataplane_settings *settings;
+    unsigned index;
+    const struct tenants *tenants;
+    struct store *store;
+    struct network *network; /* NULL without ports */
+};
+
+struct worker {
+    /* Atomic, and written by other threads. */
+    _Alignas(CACHE_LINE) uint32_t attention; /* enum attention */
+    bool must_stop;
+
+    _Alignas(CACHE_LINE) const struct dataplane_settings *settings;
+    bool shares_cpu;
+    struct rte_ring *commands;
+    struct rte_ring *sample_ring;
+    struct cache *cache;
+    struct kernel *kernel;
+    struct bypass *bypass; /* NULL without ports */
+    struct origins *origins;
+    struct server *server;
+    struct sessions *sessions;
+    uint64_t next_kernel_poll;
+    uint64_t last_work;
+    struct wheel wheel;
+    struct samples samples;
+};
+
+uint64_t worker_memory_needed(void);
+
+/* How many client connections each worker takes. */
+unsigned worker_connections(const struct dataplane_settings *settings);
+
+/* `worker` starts zeroed. After a failure too, it must be released. */
+int worker_init(struct worker *worker, const struct worker_params *params, struct error *error);
+
+/* Once its loop has returned. Its holds on objects may remain in the ports until they close. */
+void worker_release(struct worker *worker);
+
+/* The lcore's function. */
+int worker_run(void *worker);
+
+/* Any thread: the worker has something to look at, so it must not nap, or must wake. */
+void worker_wake(struct worker *worker);
+
+/* Any thread: makes worker_run return. */
+void worker_stop(struct worker *worker);
