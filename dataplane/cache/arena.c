@@ -200,7 +200,7 @@ bool arena_is_dpdk(const struct arena *arena)
 }
 
 /* Thread caches are bypassed: they would hide freed memory from the other workers. */
-void *arena_allocate(struct arena *arena, size_t size)
+void *arena_take(struct arena *arena, size_t size)
 {
     void *allocation = mallocx(size, MALLOCX_ARENA(arena->index) | MALLOCX_TCACHE_NONE);
     if (allocation)
@@ -208,7 +208,7 @@ void *arena_allocate(struct arena *arena, size_t size)
     return allocation;
 }
 
-void arena_free(void *allocation, size_t size)
+void arena_give(void *allocation, size_t size)
 {
     memory_poison(allocation, size);
     sdallocx(allocation, size, MALLOCX_TCACHE_NONE);

@@ -22,8 +22,8 @@ void arena_destroy(struct arena *arena);
 bool arena_is_dpdk(const struct arena *arena);
 
 /* NULL if there is no room. */
-void *arena_allocate(struct arena *arena, size_t size);
-void arena_free(void *allocation, size_t size);
+void *arena_take(struct arena *arena, size_t size);
+void arena_give(void *allocation, size_t size);
 
 /* What an allocation of this size occupies. */
 size_t arena_round_up(size_t size);

@@ -53,7 +53,7 @@ static size_t next_block_size(uint64_t remaining)
 static struct block *add_block(struct body *body, struct block **link, struct arena *arena,
                                size_t size)
 {
-    struct block *block = arena_allocate(arena, size);
+    struct block *block = arena_take(arena, size);
     if (!block)
         return NULL;
     *block = (struct block){.size = size, .capacity = block_capacity_of(size)};
@@ -64,7 +64,7 @@ static struct block *add_block(struct body *body, struct block **link, struct ar
 
 struct body *body_create(struct arena *arena, uint64_t length)
 {
-    struct body *body = arena_allocate(arena, sizeof(*body));
+    struct body *body = arena_take(arena, sizeof(*body));
     if (body)
         *body =
             (struct body){.references = 1, .length = length, .size = arena_round_up(sizeof(*body))};
@@ -99,9 +99,9 @@ struct object *body_release(struct body *body)
     struct object *successor = body->successor;
     for (struct block *block = body->blocks, *next; block; block = next) {
         next = block->next;
-        arena_free(block, block->size);
+        arena_give(block, block->size);
     }
-    arena_free(body, sizeof(*body));
+    arena_give(body, sizeof(*body));
     return successor;
 }
 

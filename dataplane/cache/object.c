@@ -32,7 +32,7 @@ struct object *object_create(struct arena *arena, const struct object_params *pa
         .kind = params->kind,
         .in_dpdk_memory = arena_is_dpdk(arena),
     };
-    struct object *object = arena_allocate(arena, allocation_size(&header));
+    struct object *object = arena_take(arena, allocation_size(&header));
     if (!object)
         return NULL;
     *object = header;
@@ -54,7 +54,7 @@ void object_release(struct object *object)
     /* Acquire and release: whoever frees must see every other holder's last access. */
     while (object && __atomic_sub_fetch(&object->references, 1, __ATOMIC_ACQ_REL) == 0) {
         struct body *body = object->body;
-        arena_free(object, allocation_size(object));
+        arena_give(object, allocation_size(object));
         object = body ? body_release(body) : NULL;
     }
 }
