@@ -21,6 +21,42 @@ __attribute__((constructor)) static void fill_name_slots(void)
     }
 }
 
+/* Setting bit 5 lowers capitals, and turns no other printing character into a known name's. */
+static inline bool word_differs(const char *text, const char *lower, size_t size)
+{
+    uint64_t a = 0;
+    uint64_t b = 0;
+    memcpy(&a, text, size);
+    memcpy(&b, lower, size);
+    return (a ^ b) & ~0x2020202020202020ULL;
+}
+
+static inline bool name_is(struct span name, struct span known)
+{
+    size_t length = name.length;
+    if (length != known.length)
+        return false;
+    if (length < 4)
+        return span_equals_nocase(name, known);
+    if (length < 8)
+        return !word_differs(name.data, known.data, 4) &&
+               !word_differs(name.data + length - 4, known.data + length - 4, 4);
+    for (size_t at = 0; at < length - 8; at += 8)
+        if (word_differs(name.data + at, known.data + at, 8))
+            return false;
+    return !word_differs(name.data + length - 8, known.data + length - 8, 8);
+}
+
+/* Inlined, this would take registers from the parsers' loop, which seldom needs it. */
+__attribute__((noinline)) enum http_field_id http_probe_names(struct span name, unsigned slot)
+{
+    for (;; slot = (slot + 1) % HTTP_NAME_SLOTS) {
+        enum http_field_id id = http_name_slots[slot];
+        if (id == HTTP_FIELD_OTHER || name_is(name, http_field_names[id]))
+            return id;
+    }
+}
+
 enum http_field_id http_field_id_of(struct span name)
 {
     return name.length > 0 ? http_look_up_name(name) : HTTP_FIELD_OTHER;

@@ -32,14 +32,14 @@ GRAMMAR_INLINE int parse(struct http_head *head, struct span input, struct http_
     return grammar_head(head, input, limits, is_request, skip);
 }
 
-#define DEFINE_VARIANT(variant, attributes)                                                        \
-    static attributes int request_##variant(struct http_head *head, struct span input,             \
-                                            struct http_limits limits)                             \
+#define DEFINE_VARIANT(variant, attribute)                                                         \
+    static __attribute__((attribute)) int request_##variant(                                       \
+        struct http_head *head, struct span input, struct http_limits limits)                      \
     {                                                                                              \
         return parse(head, input, limits, true, skip_##variant);                                   \
     }                                                                                              \
-    static attributes int response_##variant(struct http_head *head, struct span input,            \
-                                             uint32_t head_limit)                                  \
+    static __attribute__((attribute)) int response_##variant(                                      \
+        struct http_head *head, struct span input, uint32_t head_limit)                            \
     {                                                                                              \
         return parse(head, input, (struct http_limits){.head = head_limit}, false,                 \
                      skip_##variant);                                                              \
@@ -51,8 +51,10 @@ DEFINE_VARIANT(portable, )
 
 #ifdef __x86_64__
 
-#define SSE42 __attribute__((target("sse4.2")))
-#define AVX2 __attribute__((target("avx2,bmi,bmi2")))
+#define SSE42_TARGET target("sse4.2")
+#define AVX2_TARGET target("avx2,bmi,bmi2")
+#define SSE42 __attribute__((SSE42_TARGET))
+#define AVX2 __attribute__((AVX2_TARGET))
 
 /* A bit for each byte of one vector at `at` that is outside the class. */
 typedef uint32_t outside_mask(const char *at, enum http_class class);
@@ -130,8 +132,8 @@ static inline AVX2 const char *skip_avx2(const char *at, const char *end, enum h
     return skip_vectors(at, end, class, outside_avx2, sizeof(__m256i));
 }
 
-DEFINE_VARIANT(sse42, SSE42)
-DEFINE_VARIANT(avx2, AVX2)
+DEFINE_VARIANT(sse42, SSE42_TARGET)
+DEFINE_VARIANT(avx2, AVX2_TARGET)
 
 #endif
 

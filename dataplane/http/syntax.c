@@ -5,7 +5,8 @@
 enum {
     VISIBLE = HTTP_CLASS_PRINTING | HTTP_CLASS_TARGET,
     TOKEN = VISIBLE | HTTP_CLASS_TOKEN,
-    UNRESERVED = TOKEN | HTTP_CLASS_HOST,
+    CAPITAL = TOKEN | HTTP_CLASS_HOST,
+    UNRESERVED = CAPITAL | HTTP_CLASS_LOWER_HOST,
 };
 
 const uint8_t http_classes[256] = {
@@ -21,7 +22,7 @@ const uint8_t http_classes[256] = {
     ['/'] = VISIBLE,
     ['0' ... '9'] = UNRESERVED,
     [':' ... '@'] = VISIBLE,
-    ['A' ... 'Z'] = UNRESERVED,
+    ['A' ... 'Z'] = CAPITAL,
     ['[' ... ']'] = VISIBLE,
     ['^'] = TOKEN,
     ['_'] = UNRESERVED,

@@ -7,9 +7,10 @@
 
 enum http_class {
     HTTP_CLASS_TOKEN = 1,
-    HTTP_CLASS_PRINTING = 2, /* anything but controls and DEL; a field value also admits tabs */
-    HTTP_CLASS_TARGET = 4,   /* printing, but neither space nor '#' */
-    HTTP_CLASS_HOST = 8,     /* unreserved characters */
+    HTTP_CLASS_PRINTING = 2,    /* anything but controls and DEL; a field value also admits tabs */
+    HTTP_CLASS_TARGET = 4,      /* printing, but neither space nor '#' */
+    HTTP_CLASS_HOST = 8,        /* unreserved characters */
+    HTTP_CLASS_LOWER_HOST = 16, /* those but capitals */
 };
 
 extern const uint8_t http_classes[256];

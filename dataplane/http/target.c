@@ -15,24 +15,33 @@ static bool is_ipv6(struct span text)
     return inet_pton(AF_INET6, terminated, &address) == 1;
 }
 
-/* Names keep to unreserved characters: no DNS name needs more, and lists and userinfo stay out. */
-static struct span take_host(struct span *rest)
+/*
+ * Names keep to unreserved characters: no DNS name needs more, and lists and userinfo stay out.
+ * Most are in lower case already, and need no copy.
+ */
+static struct span take_host(struct span *rest, char buffer[HTTP_MAX_HOST])
 {
-    const char *start = rest->data;
-    if (UNLIKELY(http_skip(rest, SPAN("[")))) {
-        bool valid = is_ipv6(http_take_until(rest, "]")) && http_skip(rest, SPAN("]"));
-        return http_between(start, valid ? rest->data : start);
-    }
-    struct span host = http_take_class(rest, HTTP_CLASS_HOST);
-    if (host.length > 0 && host.data[host.length - 1] == '.')
-        host.length--;
-    return host;
+    struct span host = http_take_class(rest, HTTP_CLASS_LOWER_HOST);
+    if (LIKELY(rest->length == 0 || rest->data[0] == ':'))
+        return host;
+    if (host.length > 0 || !http_skip(rest, SPAN("[")))
+        http_take_class(rest, HTTP_CLASS_HOST);
+    else if (!is_ipv6(http_take_until(rest, "]")) || !http_skip(rest, SPAN("]")))
+        return SPAN("");
+    host = http_between(host.data, rest->data);
+    if (host.length > HTTP_MAX_HOST)
+        return SPAN("");
+    for (size_t i = 0; i < host.length; i++)
+        buffer[i] = ascii_lower(host.data[i]);
+    return (struct span){buffer, host.length};
 }
 
 static bool read_authority(struct span authority, struct http_target *target)
 {
     struct span rest = authority;
-    struct span host = take_host(&rest);
+    struct span host = take_host(&rest, target->host_buffer);
+    if (host.length > 0 && host.data[host.length - 1] == '.')
+        host.length--;
     if (host.length == 0 || host.length > HTTP_MAX_HOST)
         return false;
     uint64_t port = 0;
@@ -43,15 +52,6 @@ static bool read_authority(struct span authority, struct http_target *target)
     target->authority = authority;
     target->port = port;
     target->host = host;
-    /* Most hosts are in lower case already, and need no copy. */
-    for (size_t i = 0; i < host.length; i++) {
-        if (UNLIKELY(ascii_lower(host.data[i]) != host.data[i])) {
-            for (size_t k = 0; k < host.length; k++)
-                target->host_buffer[k] = ascii_lower(host.data[k]);
-            target->host.data = target->host_buffer;
-            break;
-        }
-    }
     return true;
 }
 

@@ -10,6 +10,10 @@
  */
 
 #define MAX_PREFERENCES 32
+#define FORM(literal)                                                                              \
+    {                                                                                              \
+        literal, sizeof(literal) - 1                                                               \
+    }
 
 /* Upstream these differ for every client, in ways that the client's own request does not show. */
 #define CLIENT_FIELDS (HTTP_BIT(FORWARDED) | HTTP_BIT(X_FORWARDED_FOR))
@@ -81,6 +85,24 @@ static bool add_preferences(struct text *out, struct http_list list)
     return count >= 0;
 }
 
+/* Nearly every hit on a variant asks in one of these ways, so their normal forms are at hand. */
+static bool add_usual_encodings(struct text *out, struct span value)
+{
+    static const struct span forms[][2] = {
+        {FORM("gzip, deflate, br, zstd"), FORM("br,deflate,gzip,zstd")},
+        {FORM("gzip, deflate, br"), FORM("br,deflate,gzip")},
+        {FORM("gzip, deflate"), FORM("deflate,gzip")},
+        {FORM("gzip"), FORM("gzip")},
+    };
+    for (size_t i = 0; i < COUNT_OF(forms); i++) {
+        if (span_equals(value, forms[i][0])) {
+            text_add(out, forms[i][1]);
+            return true;
+        }
+    }
+    return false;
+}
+
 static void add_members(struct text *out, struct http_list list)
 {
     struct span member;
@@ -107,6 +129,9 @@ static void add_lines(struct text *out, const struct http_head *request,
 static void add_value(struct text *out, const struct http_head *request,
                       const struct http_field *field)
 {
+    if (field->id == HTTP_FIELD_ACCEPT_ENCODING &&
+        add_usual_encodings(out, http_single_value(request, field->id)))
+        return;
     struct http_list list = {.head = request, .field = field, .rest = field->value};
     if ((field->id == HTTP_FIELD_ACCEPT_ENCODING || field->id == HTTP_FIELD_ACCEPT_LANGUAGE) &&
         add_preferences(out, list))

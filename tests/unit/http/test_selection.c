@@ -5,6 +5,7 @@
 #include "dataplane/http/vary.h"
 #include "tests/unit/http/support.h"
 
+#define ENCODINGS "Accept-Encoding: "
 #define EARLIER "Sun, 06 Nov 1994 08:49:36 GMT"
 #define DATED "Last-Modified: " EARLIER "\nDate: " THEN_TEXT
 
@@ -26,8 +27,13 @@ Test(vary, requests_match_when_they_mean_the_same)
         {"Vary: A, B", "A: 1", "B: 1", false},
         {"Vary: Cookie", "Cookie: a=1, 2", "Cookie: a=1,2", false},
         {"Vary: Cookie", "Cookie: a\nCookie: b", "Cookie: a", false},
-        {"Vary: Accept-Encoding", "Accept-Encoding: gzip, br", "Accept-Encoding: BR,gzip", true},
-        {"Vary: Accept-Encoding", "Accept-Encoding: gzip", "Accept-Encoding: gzip;q=0", false},
+        {"Vary: Accept-Encoding", ENCODINGS "gzip, br", ENCODINGS "BR,gzip", true},
+        {"Vary: Accept-Encoding", ENCODINGS "gzip", ENCODINGS "gzip;q=0", false},
+        {"Vary: Accept-Encoding", ENCODINGS "gzip, deflate, br, zstd",
+         ENCODINGS "zstd,gzip,deflate,br", true},
+        {"Vary: Accept-Encoding", ENCODINGS "gzip, deflate, br", ENCODINGS "gzip,deflate,br", true},
+        {"Vary: Accept-Encoding", ENCODINGS "gzip, deflate", ENCODINGS "gzip\n" ENCODINGS "deflate",
+         true},
         {"Vary: Accept-Language", "Accept-Language: de ; q=0.5", "Accept-Language: de;q=0.5", true},
         {"Vary: A", "A: 1\nConnection: a", "A: 1", false},
         {"Vary: A", "A: 1\nConnection: a", "", true},
