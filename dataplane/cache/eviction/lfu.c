@@ -66,6 +66,7 @@ struct lfu {
     double window_part;
     uint64_t window_bytes;
     struct list window;
+    const struct lfu_node *newest; /* the last to enter the window; only ever compared */
 
     int64_t floor;
     uint64_t occupied; /* bit i is clear only if rank floor + i is empty */
@@ -217,14 +218,24 @@ static void advance(struct lfu *lfu, uint64_t bytes)
     }
 }
 
+/* Second rounds can bring the newest node to the front; it is still the last to leave. */
+static struct lfu_node *oldest_in_window(const struct lfu *lfu)
+{
+    if (list_is_empty(&lfu->window))
+        return NULL;
+    struct lfu_node *first = first_of(&lfu->window);
+    return first == lfu->newest && first->link.next != &lfu->window ? first_of(&first->link)
+                                                                    : first;
+}
+
 /* Makes room in the window. A node that was hit there goes round once more. */
 static void drain_window(struct lfu *lfu, uint64_t incoming)
 {
     double room = lfu->window_part * (double)lfu->scale - (double)incoming;
     for (unsigned step = 0; step < MAX_WINDOW_STEPS && (double)lfu->window_bytes > room; step++) {
-        struct lfu_node *node = first_of(&lfu->window);
+        struct lfu_node *node = oldest_in_window(lfu);
         /* The newest stays until another comes, however large it is. */
-        if (list_is_empty(&lfu->window) || (incoming == 0 && node->link.next == &lfu->window))
+        if (!node || (incoming == 0 && node == lfu->newest))
             break;
         list_remove(&node->link);
         bool hit = pending_of(node) > 0;
@@ -293,6 +304,7 @@ static void enter(struct lfu *lfu, struct lfu_node *node, uint64_t size)
     lfu->scale = MAX_OF(lfu->scale, MIN_OF(lfu->bytes, lfu->capacity));
     if (node->flags & IN_WINDOW) {
         lfu->window_bytes += size;
+        lfu->newest = node;
         list_append(&lfu->window, &node->link);
     } else {
         join_rank(lfu, node, true);
@@ -342,9 +354,8 @@ void lfu_reinsert(struct lfu *lfu, const struct lfu_node *old, struct lfu_node *
  */
 static struct lfu_node *choose_victim(struct lfu *lfu)
 {
-    struct lfu_node *coldest = list_is_empty(&lfu->window) ? NULL : first_of(&lfu->window);
-    double least =
-        coldest && coldest->link.next != &lfu->window ? lfu_heat(lfu, coldest) : INFINITY;
+    struct lfu_node *coldest = oldest_in_window(lfu);
+    double least = coldest && coldest != lfu->newest ? lfu_heat(lfu, coldest) : INFINITY;
     for (unsigned folds = 0; folds < MAX_FOLDS; folds++) {
         struct lfu_node *node = lowest_ranked(lfu);
         if (!node)
