@@ -187,6 +187,18 @@ static struct flow *find_or_add(struct flows *flows, const struct packet *packet
     return flow;
 }
 
+/*
+ * What has been acknowledged will not be sent again. A bare acknowledgement may overtake its data
+ * in a capture, so only one that comes with a reply proves that the latest bytes were lost.
+ */
+static void acknowledge(struct flow *flow, unsigned side, const struct packet *packet)
+{
+    release(flow, side, packet->acknowledged);
+    const struct direction *direction = &flow->directions[side];
+    if (packet->length > 0 && direction->started && !direction->closing)
+        deliver(flow, side, packet->acknowledged, SPAN(""), 0);
+}
+
 static void receive(struct flow *flow, unsigned side, const struct packet *packet)
 {
     struct direction *direction = &flow->directions[side];
@@ -200,9 +212,8 @@ static void receive(struct flow *flow, unsigned side, const struct packet *packe
         direction->started = true;
         direction->first = direction->next = sequence;
     }
-    /* What the peer has acknowledged will not be sent again. */
     if (packet->flags & TH_ACK)
-        release(flow, !side, packet->acknowledged);
+        acknowledge(flow, !side, packet);
     if (packet->length > 0 && is_after(sequence, direction->next)) {
         hold(flow, side, sequence, packet);
     } else if (packet->length > 0) {
