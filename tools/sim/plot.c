@@ -134,22 +134,25 @@ static void draw_rule(FILE *file, double x1, double y1, double x2, double y2, co
     fprintf(file, "<path d='M%.1f %.1fL%.1f %.1f' stroke='%s'/>\n", x1, y1, x2, y2, colour);
 }
 
-static const char *colour_of(size_t series)
+static const char *colour_of(const struct plot *plot, size_t series)
 {
+    if (plot->colour_count > 0)
+        series %= plot->colour_count;
     return colours[series % COUNT_OF(colours)];
 }
 
-static void draw_box(FILE *file, double x, double y, double width, double height, size_t series)
+static void draw_box(FILE *file, double x, double y, double width, double height,
+                     const char *colour)
 {
     fprintf(file, "<rect x='%.1f' y='%.1f' width='%.1f' height='%.1f' fill='%s'/>\n", x, y, width,
-            height, colour_of(series));
+            height, colour);
 }
 
 /* Leaves the path's data open. */
 static void begin_stroke(FILE *file, const struct plot *plot, size_t series)
 {
     fprintf(file, "<path fill='none' stroke='%s' stroke-width='2' stroke-linejoin='round'%s d='",
-            colour_of(series), plot->series[series].dashed ? " stroke-dasharray='6 4'" : "");
+            colour_of(plot, series), plot->series[series].dashed ? " stroke-dasharray='6 4'" : "");
 }
 
 static void draw_legend(FILE *file, const struct plot *plot, bool bars)
@@ -157,7 +160,7 @@ static void draw_legend(FILE *file, const struct plot *plot, bool bars)
     for (size_t i = 0; i < plot->series_count; i++) {
         double y = TOP + 8 + LEGEND_ROW * (double)i;
         if (bars) {
-            draw_box(file, LEGEND_LEFT + 10, y - 7, 14, 14, i);
+            draw_box(file, LEGEND_LEFT + 10, y - 7, 14, 14, colour_of(plot, i));
         } else {
             begin_stroke(file, plot, i);
             fprintf(file, "M%.1f %.1fh26'/>\n", LEGEND_LEFT, y);
@@ -226,7 +229,7 @@ static void draw_line(FILE *file, const struct plot *plot, size_t index, const s
     for (size_t i = 0; i < series->count; i++)
         if (axis_accepts(x, series->x[i]) && axis_accepts(y, series->y[i]))
             fprintf(file, "<circle cx='%.1f' cy='%.1f' r='3' fill='%s'/>\n",
-                    place_x(x, series->x[i]), place_y(y, series->y[i]), colour_of(index));
+                    place_x(x, series->x[i]), place_y(y, series->y[i]), colour_of(plot, index));
 }
 
 int plot_lines(const struct plot *plot, const char *path, struct error *error)
@@ -275,7 +278,7 @@ static void draw_category(FILE *file, const struct plot *plot, size_t category,
         double value = bar_value(plot, i, category);
         double from = place_y(y, base);
         double to = place_y(y, base + value);
-        draw_box(file, left, fmin(from, to), width, fabs(from - to), i);
+        draw_box(file, left, fmin(from, to), width, fabs(from - to), colour_of(plot, i));
         if (plot->stacked)
             base += value;
         else

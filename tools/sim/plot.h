@@ -19,6 +19,7 @@ struct plot {
     const char *y_label;
     const struct plot_series *series;
     size_t series_count;
+    size_t colour_count; /* if set, colours repeat after so many series */
 
     bool log_x;     /* lines only; x must be positive */
     bool x_bytes;   /* lines only: label x in KiB, MiB and so on */

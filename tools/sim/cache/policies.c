@@ -13,14 +13,26 @@ static uint64_t room_for(const struct policy_run *run, uint32_t object)
     return run->by_size ? MAX_OF(run->recording->objects[object].size, 1) : 1;
 }
 
-static void count(const struct policy_run *run, uint32_t object, bool hit,
-                  struct policy_result *result)
+struct tally {
+    struct policy_result result;
+    uint64_t *unpaid; /* for each object: bytes that its last miss fetched and nobody asked for */
+};
+
+/*
+ * A miss fetches the whole object, even for a 304 or a range. Later hits save nothing until they
+ * have asked for as much.
+ */
+static void count(const struct policy_run *run, size_t request, bool hit, struct tally *tally)
 {
     progress_add(run->progress, 1);
+    uint32_t object = run->recording->requests[request];
     if (!hit) {
-        result->misses++;
-        result->missed_bytes += run->recording->objects[object].size;
+        tally->result.misses++;
+        tally->unpaid[object] = run->recording->objects[object].size;
     }
+    uint64_t paid = MIN_OF(tally->unpaid[object], run->recording->response_sizes[request]);
+    tally->unpaid[object] -= paid;
+    tally->result.missed_bytes += paid;
 }
 
 struct lfu_entry {
@@ -33,7 +45,7 @@ static void on_evicted(void *context UNUSED, unsigned tenant UNUSED, struct lfu_
     CONTAINER_OF(node, struct lfu_entry, node)->resident = false;
 }
 
-static int play_lfu(const struct policy_run *run, struct policy_result *result)
+static int play_lfu(const struct policy_run *run, struct tally *tally)
 {
     const struct recording *recording = run->recording;
     struct lfu_entry *entries = calloc(recording->object_count, sizeof(*entries));
@@ -50,7 +62,7 @@ static int play_lfu(const struct policy_run *run, struct policy_result *result)
     for (size_t i = 0; status == 0 && i < recording->request_count; i++) {
         uint32_t object = recording->requests[i];
         struct lfu_entry *entry = &entries[object];
-        count(run, object, entry->resident, result);
+        count(run, i, entry->resident, tally);
         if (entry->resident) {
             lfu_touch(&entry->node);
         } else {
@@ -64,7 +76,7 @@ static int play_lfu(const struct policy_run *run, struct policy_result *result)
     return status;
 }
 
-static int play_lru(const struct policy_run *run, struct policy_result *result)
+static int play_lru(const struct policy_run *run, struct tally *tally)
 {
     const struct recording *recording = run->recording;
     struct list *links = calloc(recording->object_count, sizeof(*links));
@@ -78,7 +90,7 @@ static int play_lru(const struct policy_run *run, struct policy_result *result)
     for (size_t i = 0; i < recording->request_count; i++) {
         uint32_t object = recording->requests[i];
         bool hit = !list_is_empty(&links[object]);
-        count(run, object, hit, result);
+        count(run, i, hit, tally);
         uint64_t needed = hit ? 0 : room_for(run, object);
         if (needed > run->capacity)
             continue;
@@ -136,8 +148,7 @@ static uint32_t heap_pop(struct belady *belady)
     return top;
 }
 
-static void run_belady(struct belady *belady, const struct policy_run *run,
-                       struct policy_result *result)
+static void run_belady(struct belady *belady, const struct policy_run *run, struct tally *tally)
 {
     const struct recording *recording = run->recording;
     for (size_t i = 0; i < recording->object_count; i++)
@@ -151,7 +162,7 @@ static void run_belady(struct belady *belady, const struct policy_run *run,
     for (size_t i = 0; i < recording->request_count; i++) {
         uint32_t object = recording->requests[i];
         size_t place = belady->objects[object].place;
-        count(run, object, place != 0, result);
+        count(run, i, place != 0, tally);
         uint64_t needed = place ? 0 : room_for(run, object);
         if (needed > run->capacity)
             continue;
@@ -163,7 +174,7 @@ static void run_belady(struct belady *belady, const struct policy_run *run,
     }
 }
 
-static int play_belady(const struct policy_run *run, struct policy_result *result)
+static int play_belady(const struct policy_run *run, struct tally *tally)
 {
     struct belady belady = {
         .next_use = calloc(run->recording->request_count, sizeof(*belady.next_use)),
@@ -172,7 +183,7 @@ static int play_belady(const struct policy_run *run, struct policy_result *resul
     };
     int status = belady.next_use && belady.objects && belady.heap ? 0 : -ENOMEM;
     if (status == 0)
-        run_belady(&belady, run, result);
+        run_belady(&belady, run, tally);
     free(belady.next_use);
     free(belady.objects);
     free(belady.heap);
@@ -181,7 +192,7 @@ static int play_belady(const struct policy_run *run, struct policy_result *resul
 
 static const struct {
     const char *name;
-    int (*play)(const struct policy_run *run, struct policy_result *result);
+    int (*play)(const struct policy_run *run, struct tally *tally);
 } policies[POLICY_COUNT] = {
     [POLICY_LFU] = {"lfu", play_lfu},
     [POLICY_LRU] = {"lru", play_lru},
@@ -195,6 +206,9 @@ const char *policy_name(enum policy policy)
 
 int policy_play(enum policy policy, const struct policy_run *run, struct policy_result *result)
 {
-    *result = (struct policy_result){0};
-    return policies[policy].play(run, result);
+    struct tally tally = {.unpaid = calloc(run->recording->object_count, sizeof(*tally.unpaid))};
+    int status = tally.unpaid ? policies[policy].play(run, &tally) : -ENOMEM;
+    free(tally.unpaid);
+    *result = tally.result;
+    return status;
 }

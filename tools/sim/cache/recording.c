@@ -49,7 +49,11 @@ static bool grow_requests(struct loader *loader)
         reallocarray(loader->recording->requests, loader->request_capacity, sizeof(*requests));
     if (requests)
         loader->recording->requests = requests;
-    return requests != NULL;
+    uint64_t *sizes =
+        reallocarray(loader->recording->response_sizes, loader->request_capacity, sizeof(*sizes));
+    if (sizes)
+        loader->recording->response_sizes = sizes;
+    return requests && sizes;
 }
 
 static bool add_request(struct loader *loader, const struct trace_request *request)
@@ -68,6 +72,7 @@ static bool add_request(struct loader *loader, const struct trace_request *reque
     struct recorded_object *object = &recording->objects[*slot - 1];
     object->size = MAX_OF(object->size, request->size);
     recording->has_sizes |= request->size > 1;
+    recording->response_sizes[recording->request_count] = request->size;
     recording->requests[recording->request_count++] = *slot - 1;
     return true;
 }
@@ -124,7 +129,7 @@ int recording_load(struct recording *recording, const char *const *paths, size_t
                          paths[0]);
 
     for (size_t i = 0; i < recording->request_count; i++)
-        add_bytes(&recording->request_bytes, recording->objects[recording->requests[i]].size);
+        add_bytes(&recording->request_bytes, recording->response_sizes[i]);
     for (size_t i = 0; i < recording->object_count; i++)
         add_bytes(&recording->object_bytes, recording->objects[i].size);
     if (recording->request_bytes == INT64_MAX)
@@ -136,5 +141,6 @@ int recording_load(struct recording *recording, const char *const *paths, size_t
 void recording_release(struct recording *recording)
 {
     free(recording->requests);
+    free(recording->response_sizes);
     free(recording->objects);
 }

@@ -11,13 +11,14 @@ struct recorded_object {
 };
 
 struct recording {
-    uint32_t *requests; /* indexes into `objects` */
+    uint32_t *requests;       /* indexes into `objects` */
+    uint64_t *response_sizes; /* of each request: less than its object after a 304 or a 206 */
     size_t request_count;
     struct recorded_object *objects;
     size_t object_count;
 
     bool has_sizes;         /* a trace without them gives every object 0 or 1 */
-    uint64_t request_bytes; /* each request at its object's size */
+    uint64_t request_bytes; /* of all their responses */
     uint64_t object_bytes;  /* each object once */
     uint64_t uncacheable_requests;
     uint64_t uncacheable_bytes;

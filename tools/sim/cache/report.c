@@ -71,6 +71,8 @@ static void print_table(const struct report *report)
         first_requests[policy] =
             (struct policy_result){recording->object_count, recording->object_bytes};
     print_ratios(report, "unlimited", first_requests);
+    if (report->by_size && sized)
+        puts("Belady's policy knows the future but ignores size, so here it can be beaten.");
 }
 
 /* Here the shares are of all traffic, cacheable or not: that is what the operator pays for. */
@@ -227,6 +229,7 @@ static int draw_curves(const struct report *report, const char *path, struct err
                         .y_label = "Miss ratio",
                         .series = series,
                         .series_count = (report->recording->has_sizes ? 2 : 1) * POLICY_COUNT,
+                        .colour_count = POLICY_COUNT,
                         .log_x = true,
                         .x_bytes = report->by_size,
                         .from_zero = true};
