@@ -126,25 +126,6 @@ static bool can_reserve(uint64_t bytes, uint64_t page_size)
     return mapping != MAP_FAILED;
 }
 
-/* Returns 1 to use hugepages and 0 to go without. */
-static int choose_hugepages(const struct eal_params *params, uint64_t bytes, struct error *error)
-{
-    if (params->hugepages == EAL_HUGEPAGES_OFF || USER_GAVE(params, "--no-huge"))
-        return 0;
-    if (can_reserve(bytes, HUGEPAGE_SIZE) || can_reserve(bytes, GIB))
-        return 1;
-    unsigned long long pages = bytes / HUGEPAGE_SIZE;
-    if (params->hugepages == EAL_HUGEPAGES_REQUIRE)
-        return error_set(error, -ENOMEM,
-                         "%llu MiB of hugepages are required and fewer are free; add %llu to "
-                         "vm.nr_hugepages with sysctl, or make the cache smaller",
-                         bytes / MIB, pages);
-    log_warning("fewer than %llu MiB of hugepages are free, so ordinary pages are used, which is "
-                "slower; add %llu to vm.nr_hugepages with sysctl",
-                bytes / MIB, pages);
-    return 0;
-}
-
 static int check_ordinary_memory(uint64_t bytes, struct error *error)
 {
     struct sysinfo machine;
@@ -156,6 +137,27 @@ static int check_ordinary_memory(uint64_t bytes, struct error *error)
                      bytes / MIB, (uint64_t)machine.totalram * machine.mem_unit / MIB);
 }
 
+/* Returns 1 to use hugepages and 0 to go without. */
+static int choose_hugepages(const struct eal_params *params, uint64_t bytes, struct error *error)
+{
+    if (params->hugepages == EAL_HUGEPAGES_OFF || USER_GAVE(params, "--no-huge"))
+        return check_ordinary_memory(bytes, error);
+    if (can_reserve(bytes, HUGEPAGE_SIZE) || can_reserve(bytes, GIB))
+        return 1;
+    unsigned long long pages = bytes / HUGEPAGE_SIZE;
+    if (params->hugepages == EAL_HUGEPAGES_REQUIRE)
+        return error_set(error, -ENOMEM,
+                         "%llu MiB of hugepages are required and fewer are free; add %llu to "
+                         "vm.nr_hugepages with sysctl, or make the cache smaller",
+                         bytes / MIB, pages);
+    if (check_ordinary_memory(bytes, error) < 0)
+        return -ENOMEM;
+    log_warning("fewer than %llu MiB of hugepages are free, so ordinary pages are used, which is "
+                "slower; add %llu to vm.nr_hugepages with sysctl",
+                bytes / MIB, pages);
+    return 0;
+}
+
 static int add_memory(struct command_line *line, const struct eal_params *params, bool shared,
                       struct error *error)
 {
@@ -163,8 +165,6 @@ static int add_memory(struct command_line *line, const struct eal_params *params
     int huge = choose_hugepages(params, bytes, error);
     if (huge < 0)
         return huge;
-    if (!huge && check_ordinary_memory(bytes, error) < 0)
-        return -ENOMEM;
 
     /* All of it now, so that a shortage shows at the start. */
     if (!USER_GAVE(params, "-m", "--socket-mem"))
@@ -259,6 +259,7 @@ int eal_start(const struct eal_params *params, struct error *error)
 {
     /* The EAL keeps pointers into its arguments. */
     static struct command_line line;
+    memset(&line, 0, sizeof(line));
     /* A prefix asks for the files by which DPDK's own tools find a process. */
     bool shared = USER_GAVE(params, "--file-prefix", "--proc-type");
     add(&line, "%s", program_invocation_short_name);

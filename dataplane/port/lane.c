@@ -107,8 +107,10 @@ static bool can_spare(const struct lane *lane)
 {
     const struct rte_mempool_cache *cache = rte_mempool_default_cache(lane->pool, rte_lcore_id());
     unsigned cached = cache ? cache->len : 0;
+    /* rte_mempool_avail_count would read the cache of every possible lcore. */
+    const struct rte_mempool_ops *backend = rte_mempool_get_ops(lane->pool->ops_index);
     return cached >= LANE_RESERVE + LANE_SPARES ||
-           cached + rte_mempool_ops_get_count(lane->pool) >= LANE_RESERVE + LANE_SPARES;
+           cached + backend->get_count(lane->pool) >= LANE_RESERVE + LANE_SPARES;
 }
 
 bool lane_refill(struct lane *lane)
