@@ -17,7 +17,7 @@ static bool tags_match_weakly(struct span a, struct span b)
 {
     a = is_weak(a) ? span_after(a, 2) : a;
     b = is_weak(b) ? span_after(b, 2) : b;
-    return a.length > 0 && span_equals(a, b);
+    return a.length > 0 && b.length > 0 && span_equals(a, b);
 }
 
 /* A tag that lacks its quotes is still good for equality, but is trusted no further. */
