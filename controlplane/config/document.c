@@ -68,10 +68,10 @@ static size_t line_at(struct span text, size_t offset)
     return line;
 }
 
-static bool line_has(struct span text, size_t wanted, char character)
+static bool line_has(struct span text, size_t wanted, struct span part)
 {
     for (size_t at = 0, line = 0; at < text.length && line <= wanted; at++) {
-        if (line == wanted && text.data[at] == character)
+        if (line == wanted && span_starts_with(span_after(text, at), part))
             return true;
         line += ends_line(text, at);
     }
@@ -94,8 +94,12 @@ static int fail_syntax(const struct source *source, const yaml_parser_t *parser)
 
     size_t line = parser->problem_mark.line;
     const char *remedy = "check the indentation, colons, brackets and quotes";
-    if (line_has(source->text, line, '\t'))
+    if (line_has(source->text, line, SPAN("\t")))
         remedy = "indent with spaces, not tabs";
+    else if (line_has(source->text, line, SPAN("\u00a0")) ||
+             line_has(source->text, parser->context_mark.line, SPAN("\u00a0")) ||
+             (line > 0 && line_has(source->text, line - 1, SPAN("\u00a0"))))
+        remedy = "replace the no-break space on or above this line with an ordinary one";
     else if (strstr(parser->context ? parser->context : parser->problem, "alias"))
         remedy = "put a value that starts with * in quotes";
 

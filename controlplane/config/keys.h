@@ -6,11 +6,12 @@
 
 struct key {
     const char *name;
+    const char *example; /* only a required key has one */
+    struct value_rules rules;
 
     /* A key holds either values or sections. */
     value_parser *parse;
     const struct section *section;
-    struct value_rules rules;
 
     size_t offset; /* within the struct that the key's section fills */
     size_t width;  /* of one value, or of one section in a list */
@@ -18,8 +19,6 @@ struct key {
     /* For a list, `offset` is that of a pointer, and `count_offset` that of an unsigned. */
     unsigned max_count; /* 0: not a list */
     size_t count_offset;
-
-    const char *example; /* only a required key has one */
 };
 
 /* A section that is not in a list fills the same struct as the section around it. */

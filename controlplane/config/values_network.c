@@ -203,7 +203,7 @@ int value_device(const struct value *value, struct error *error)
     struct text text = text_in(device, sizeof(device));
     /* DPDK would take a blank after a comma as part of the next argument's name. */
     for (const char *at = value->text; *at; at++)
-        if (*at != ' ' || device[text.length - 1] != ',')
+        if (*at != ' ' || text.length == 0 || device[text.length - 1] != ',')
             text_add(&text, (struct span){at, 1});
     if (text.overflowed)
         return value_refuse(value, "is too long; remove some of its arguments", error);

@@ -15,7 +15,8 @@ DRIVER = os.environ.get("BERTH_DRIVER") or ("af_xdp" if namespaces_available() e
 WORKERS = int(os.environ.get("BERTH_WORKERS") or 1)
 
 # Each of these gauges is zero in a daemon that nobody is connected to.
-CONNECTION_GAUGES = re.compile(r".*_connections")
+CONNECTION_GAUGES = re.compile(
+    r".*_connections|http_open_.*|origin_exchanges|cache_claims|kernel_(buffers|queued_bytes)")
 
 
 def _merged(base: Config, changes: Config) -> Config:

@@ -40,6 +40,7 @@ Test(config_errors, syntax)
         {"just words", "1: ", "keys belong here"},
         {MINIMAL "cache:\n\tsize: 1g\n", "4: ", "not tabs"},
         {TENANTS TENANT("a", "*.example", ""), "3: ", "in quotes"},
+        {MINIMAL "cache:\n  size:\u00a01g\n  slot: 1m", "5: ", "no-break space"},
         {MINIMAL "cache: {size: 1g\n", "4: ", "starts on line 3"},
         {MINIMAL "# Z\xfcrich\n", "3: ", "UTF-8"},
         {MINIMAL "---\ncache: {size: 1g}\n", "4: ", "second YAML document"},
