@@ -137,19 +137,19 @@ static int set_tenant_option(struct workload_settings *workload, enum option_id 
     switch (id) {
     case OPTION_HOST:
         tenant->host = text;
-        return value_host(flag, text, error);
+        return option_host(flag, text, error);
     case OPTION_SIZE:
-        if (value_sizes(flag, text, tenant, error) < 0)
+        if (option_sizes(flag, text, tenant, error) < 0)
             return -EINVAL;
         if (tenant->largest_size != tenant->size && workload->kind != WORKLOAD_ZIPF)
             return error_set(error, -EINVAL, "%s takes a range only after --zipf", flag);
         return 0;
     case OPTION_SHIFT:
-        return value_shift(flag, text, tenant, error);
+        return option_shift(flag, text, tenant, error);
     case OPTION_CHANGE:
         if (tenant->change_time != NEVER)
             return error_set(error, -EINVAL, "a tenant takes one %s", flag);
-        return value_change(flag, text, tenant, error);
+        return option_change(flag, text, tenant, error);
     default:
         tenant->uncacheable = true;
         return 0;
@@ -176,7 +176,7 @@ static int set_port_option(struct port_settings *port, enum option_id id, char *
     case OPTION_ADDRESS:
         if (port->address_count == REPLAY_MAX_ADDRESSES)
             return error_set(error, -EINVAL, "%s: at most %d", flag, REPLAY_MAX_ADDRESSES);
-        return value_interface(flag, text, &port->addresses[port->address_count++], error);
+        return option_interface(flag, text, &port->addresses[port->address_count++], error);
     case OPTION_GATEWAY:
         if (port->gateway_count == 2 || address_parse(text, &port->gateways[port->gateway_count]))
             return error_set(error, -EINVAL, "%s takes one IP address for each family, not '%s'",
@@ -214,7 +214,7 @@ static int set_option(struct replay_settings *settings, enum option_id id, char 
     switch (id) {
     case OPTION_SERVER:
     case OPTION_ORIGIN:
-        return value_servers(flag, text, settings, error);
+        return option_servers(flag, text, settings, error);
     case OPTION_ZIPF:
         return add_tenant(workload, WORKLOAD_ZIPF, flag, text, error);
     case OPTION_TRACE:
@@ -227,7 +227,7 @@ static int set_option(struct replay_settings *settings, enum option_id id, char 
         if (workload->header_count == REPLAY_MAX_HEADERS)
             return error_set(error, -EINVAL, "%s: at most %d", flag, REPLAY_MAX_HEADERS);
         workload->headers[workload->header_count++] = text;
-        return value_field(flag, text, error);
+        return option_field(flag, text, error);
     case OPTION_TIMEOUT:
         return set_time(flag, text, &settings->timeout, error);
     case OPTION_CONNECTIONS:
@@ -244,7 +244,7 @@ static int set_option(struct replay_settings *settings, enum option_id id, char 
         return argument_count(flag, text, 1, MAX_CONNECTIONS, &settings->idle_connections, error);
     case OPTION_CACHE_CONTROL:
         settings->cache_control = text;
-        return value_field_value(flag, text, ANSWER_MAX_CACHE_CONTROL, error);
+        return option_field_value(flag, text, ANSWER_MAX_CACHE_CONTROL, error);
     case OPTION_STATS_PERIOD:
         return argument_duration(flag, text, &settings->stats_period, error);
     default:

@@ -38,8 +38,8 @@ static bool split_endpoint(const char *text, struct address *address, const char
     return address_parse(part, address) == 0;
 }
 
-int value_servers(const char *option, const char *text, struct replay_settings *settings,
-                  struct error *error)
+int option_servers(const char *option, const char *text, struct replay_settings *settings,
+                   struct error *error)
 {
     struct address address;
     const char *ports;
@@ -62,8 +62,8 @@ int value_servers(const char *option, const char *text, struct replay_settings *
     return 0;
 }
 
-int value_interface(const char *option, const char *text, struct interface_address *interface,
-                    struct error *error)
+int option_interface(const char *option, const char *text, struct interface_address *interface,
+                     struct error *error)
 {
     char part[PART_SIZE];
     const char *prefix = split(text, '/', part);
@@ -78,8 +78,8 @@ int value_interface(const char *option, const char *text, struct interface_addre
     return 0;
 }
 
-int value_sizes(const char *option, const char *text, struct replay_tenant *tenant,
-                struct error *error)
+int option_sizes(const char *option, const char *text, struct replay_tenant *tenant,
+                 struct error *error)
 {
     char part[PART_SIZE];
     const char *upper = split(text, '-', part);
@@ -93,8 +93,8 @@ int value_sizes(const char *option, const char *text, struct replay_tenant *tena
     return 0;
 }
 
-int value_shift(const char *option, const char *text, struct replay_tenant *tenant,
-                struct error *error)
+int option_shift(const char *option, const char *text, struct replay_tenant *tenant,
+                 struct error *error)
 {
     char part[PART_SIZE];
     const char *count = split(text, ':', part);
@@ -109,8 +109,8 @@ int value_shift(const char *option, const char *text, struct replay_tenant *tena
     return argument_count(option, count, 1, tenant->law.catalogue, &tenant->shift_count, error);
 }
 
-int value_change(const char *option, const char *text, struct replay_tenant *tenant,
-                 struct error *error)
+int option_change(const char *option, const char *text, struct replay_tenant *tenant,
+                  struct error *error)
 {
     char part[PART_SIZE];
     const char *law = split(text, ':', part);
@@ -122,7 +122,7 @@ int value_change(const char *option, const char *text, struct replay_tenant *ten
     return mix_parse_tenant(option, law, &tenant->changed_law, error);
 }
 
-int value_host(const char *option, const char *text, struct error *error)
+int option_host(const char *option, const char *text, struct error *error)
 {
     if (text[0] == '\0' || !catalogue_host_is_sendable(span_of(text)))
         return error_set(error, -EINVAL, "%s takes a host name such as video.example, not '%s'",
@@ -130,7 +130,7 @@ int value_host(const char *option, const char *text, struct error *error)
     return 0;
 }
 
-int value_field_value(const char *option, const char *text, size_t longest, struct error *error)
+int option_field_value(const char *option, const char *text, size_t longest, struct error *error)
 {
     for (const unsigned char *c = (const unsigned char *)text; *c != '\0'; c++)
         if ((*c < ' ' && *c != '\t') || *c == 0x7f)
@@ -141,10 +141,10 @@ int value_field_value(const char *option, const char *text, size_t longest, stru
     return 0;
 }
 
-int value_field(const char *option, const char *text, struct error *error)
+int option_field(const char *option, const char *text, struct error *error)
 {
     char buffer[32 * KIB + 32];
-    if (value_field_value(option, text, 32 * KIB, error) < 0)
+    if (option_field_value(option, text, 32 * KIB, error) < 0)
         return -EINVAL;
     struct text message = text_in(buffer, sizeof(buffer));
     text_format(&message, "GET / HTTP/1.1\r\n%s\r\n\r\n", text);

@@ -7,29 +7,29 @@
 #include "tools/replay/settings.h"
 
 /* ADDRESS, ADDRESS:PORT or ADDRESS:FIRST-LAST, with IPv6 in brackets. Adds to the servers. */
-int value_servers(const char *option, const char *text, struct replay_settings *settings,
-                  struct error *error);
+int option_servers(const char *option, const char *text, struct replay_settings *settings,
+                   struct error *error);
 
 /* ADDRESS/PREFIX. */
-int value_interface(const char *option, const char *text, struct interface_address *interface,
-                    struct error *error);
+int option_interface(const char *option, const char *text, struct interface_address *interface,
+                     struct error *error);
 
 /* SIZE or SMALLEST-LARGEST. */
-int value_sizes(const char *option, const char *text, struct replay_tenant *tenant,
-                struct error *error);
-
-/* PERIOD or PERIOD:COUNT. */
-int value_shift(const char *option, const char *text, struct replay_tenant *tenant,
-                struct error *error);
-
-/* TIME:SHARE:EXPONENT:CATALOGUE. */
-int value_change(const char *option, const char *text, struct replay_tenant *tenant,
+int option_sizes(const char *option, const char *text, struct replay_tenant *tenant,
                  struct error *error);
 
-int value_host(const char *option, const char *text, struct error *error);
+/* PERIOD or PERIOD:COUNT. */
+int option_shift(const char *option, const char *text, struct replay_tenant *tenant,
+                 struct error *error);
+
+/* TIME:SHARE:EXPONENT:CATALOGUE. */
+int option_change(const char *option, const char *text, struct replay_tenant *tenant,
+                  struct error *error);
+
+int option_host(const char *option, const char *text, struct error *error);
 
 /* NAME: VALUE, for a request. */
-int value_field(const char *option, const char *text, struct error *error);
+int option_field(const char *option, const char *text, struct error *error);
 
 /* Text that may stand as a field's value. */
-int value_field_value(const char *option, const char *text, size_t longest, struct error *error);
+int option_field_value(const char *option, const char *text, size_t longest, struct error *error);
