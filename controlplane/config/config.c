@@ -64,7 +64,7 @@ static int finish_cores(struct config *config, struct reader *reader)
     if (reader_has(reader, "cores.workers"))
         return reader_fail(reader, "cores.workers",
                            "the list is empty; give a CPU for each worker, like [1, 2]");
-    settings->worker_cpus = arena_allocate(&config->arena, sizeof(unsigned));
+    settings->worker_cpus = region_allocate(&config->region, sizeof(unsigned));
     if (!settings->worker_cpus)
         return reader_fail(reader, "cores", "out of memory");
     settings->worker_cpus[settings->worker_count++] = spare_cpu(&config->control_cpu, 1);
@@ -115,8 +115,8 @@ static int finish_name(struct config *config, struct reader *reader)
 {
     char **name = &config->dataplane.serve.name;
     if (!*name)
-        *name = arena_format(&config->arena, "berth-%08" PRIx32,
-                             (uint32_t)random_mix(random_mix(clock_wall()) + getpid()));
+        *name = region_format(&config->region, "berth-%08" PRIx32,
+                              (uint32_t)random_mix(random_mix(clock_wall()) + getpid()));
     return *name ? 0 : reader_fail(reader, "name", "out of memory");
 }
 
@@ -127,7 +127,7 @@ static int finish_admin(struct config *config, struct reader *reader)
     const char *slash = strrchr(reader->file, '/');
     int folder_length = slash && path[0] != '/' ? (int)(slash + 1 - reader->file) : 0;
     config->admin_socket =
-        arena_format(&config->arena, "%.*s%s", folder_length, reader->file, path);
+        region_format(&config->region, "%.*s%s", folder_length, reader->file, path);
     if (!config->admin_socket)
         return reader_fail(reader, "admin.socket", "out of memory");
     if (strlen(config->admin_socket) >= SOCKET_PATH_SIZE)
@@ -162,7 +162,7 @@ struct config *config_parse(const char *path, const void *bytes, size_t length, 
     struct config *config = calloc(1, sizeof(*config));
     if (config) {
         struct reader reader = {
-            .file = path, .document = &document, .arena = &config->arena, .error = error};
+            .file = path, .document = &document, .region = &config->region, .error = error};
         if (read_and_finish(config, &reader) < 0) {
             config_free(config);
             config = NULL;
@@ -196,6 +196,6 @@ void config_free(struct config *config)
 {
     if (!config)
         return;
-    arena_free(&config->arena);
+    region_free(&config->region);
     free(config);
 }

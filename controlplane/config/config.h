@@ -2,7 +2,7 @@
 #pragma once
 
 #include "controlplane/allocation/allocator.h"
-#include "controlplane/config/arena.h"
+#include "controlplane/config/region.h"
 #include "dataplane/port/eal.h"
 #include "dataplane/settings.h"
 
@@ -44,7 +44,7 @@ struct config {
     struct config_tenant *tenants;
     unsigned tenant_count;
 
-    struct arena arena; /* owns everything that the fields point to */
+    struct region region; /* owns everything that the fields point to */
 };
 
 /* The caller frees the result with config_free. An error reads FILE:LINE: KEY: cause; remedy. */

@@ -120,7 +120,7 @@ int config_finish_listeners(struct config *config, struct reader *reader)
     size_t total = 0;
     for (unsigned i = 0; i < config->socket_count; i++)
         total += config->sockets[i].http_port_count;
-    settings->sockets = arena_allocate(&config->arena, total * sizeof(*settings->sockets));
+    settings->sockets = region_allocate(&config->region, total * sizeof(*settings->sockets));
     if (!settings->sockets)
         return reader_fail(reader, "sockets", "out of memory");
     for (unsigned i = 0; i < config->socket_count; i++)

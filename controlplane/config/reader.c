@@ -64,7 +64,7 @@ static int spend(struct reader *reader, const yaml_node_t *node, const char *pat
 static int remember(struct reader *reader, const yaml_node_t *node, const char *path)
 {
     size_t size = strlen(path) + 1;
-    struct place *place = arena_allocate(&reader->scratch, sizeof(*place) + size);
+    struct place *place = region_allocate(&reader->scratch, sizeof(*place) + size);
     if (!place)
         return reader_fail(reader, path, "out of memory");
     place->earlier = reader->places;
@@ -118,8 +118,8 @@ static int read_value(struct reader *reader, const yaml_node_t *node, const stru
         if (iscntrl((unsigned char)text.data[i]))
             return reader_fail(reader, path, "the value has a control character; remove it");
 
-    struct value value = {arena_format(&reader->scratch, "%.*s", (int)text.length, text.data),
-                          &key->rules, target, key->width, reader->arena};
+    struct value value = {region_format(&reader->scratch, "%.*s", (int)text.length, text.data),
+                          &key->rules, target, key->width, reader->region};
     struct error cause = {"out of memory"};
     if (!value.text || key->parse(&value, &cause) < 0)
         return reader_fail(reader, path, "%s", cause.message);
@@ -145,7 +145,7 @@ static int read_list(struct reader *reader, const yaml_node_t *node, const struc
                            count, key->max_count);
     if (count == 0 && key->example)
         return reader_fail(reader, path, "the list is empty; fill it like %s", key->example);
-    char *items = arena_allocate(reader->arena, count * key->width);
+    char *items = region_allocate(reader->region, count * key->width);
     if (!items)
         return reader_fail(reader, path, "out of memory");
     *(void **)(target + key->offset) = items;
@@ -280,6 +280,6 @@ int reader_read(struct reader *reader, const struct section *root, void *target)
 
 void reader_free(struct reader *reader)
 {
-    arena_free(&reader->scratch);
+    region_free(&reader->scratch);
     reader->places = NULL;
 }

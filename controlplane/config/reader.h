@@ -14,11 +14,11 @@ struct place {
 struct reader {
     const char *file;
     yaml_document_t *document;
-    struct arena *arena; /* for what the target points to */
+    struct region *region; /* for what the target points to */
     struct error *error;
 
     /* These start zeroed. */
-    struct arena scratch;
+    struct region scratch;
     const struct place *places; /* the latest first */
     size_t work;
 };
@@ -36,4 +36,4 @@ bool reader_has(const struct reader *reader, const char *path);
 int reader_fail(struct reader *reader, const char *path, const char *format, ...) PRINTF_LIKE(3);
 
 /* Formats a path for reader_fail. It lasts as long as the reader. */
-#define reader_path(reader, ...) (arena_format(&(reader)->scratch, __VA_ARGS__) ?: "")
+#define reader_path(reader, ...) (region_format(&(reader)->scratch, __VA_ARGS__) ?: "")

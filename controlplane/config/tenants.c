@@ -62,7 +62,7 @@ static int check_hosts(const struct config *config, struct reader *reader)
     size_t count = 0;
     for (unsigned tenant = 0; tenant < config->tenant_count; tenant++)
         count += config->tenants[tenant].settings.host_count;
-    struct owned_host *hosts = arena_allocate(&reader->scratch, count * sizeof(*hosts));
+    struct owned_host *hosts = region_allocate(&reader->scratch, count * sizeof(*hosts));
     if (!hosts)
         return reader_fail(reader, "tenants", "out of memory");
     struct owned_host *next = hosts;
@@ -116,8 +116,8 @@ int config_finish_tenants(struct config *config, struct reader *reader)
     if (check_names(config, reader) < 0 || check_hosts(config, reader) < 0)
         return -EINVAL;
     unsigned count = config->tenant_count;
-    struct tenant_settings *settings = arena_allocate(&config->arena, count * sizeof(*settings));
-    struct allocation_tenant *shares = arena_allocate(&config->arena, count * sizeof(*shares));
+    struct tenant_settings *settings = region_allocate(&config->region, count * sizeof(*settings));
+    struct allocation_tenant *shares = region_allocate(&config->region, count * sizeof(*shares));
     if (!settings || !shares)
         return reader_fail(reader, "tenants", "out of memory");
     for (unsigned i = 0; i < count; i++) {

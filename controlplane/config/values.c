@@ -15,7 +15,7 @@
 int value_keep(const struct value *value, const char *text, size_t length, char **target,
                struct error *error)
 {
-    *target = arena_format(value->arena, "%.*s", (int)length, text);
+    *target = region_format(value->region, "%.*s", (int)length, text);
     return *target ? 0 : error_set(error, -ENOMEM, "out of memory");
 }
 

@@ -3,7 +3,7 @@
 
 #include <stdbool.h>
 
-#include "controlplane/config/arena.h"
+#include "controlplane/config/region.h"
 #include "dataplane/base/error.h"
 
 struct value_rules {
@@ -16,8 +16,8 @@ struct value {
     const char *text; /* not empty, without control characters or blanks around it */
     const struct value_rules *rules;
     void *target;
-    size_t width;        /* of the target */
-    struct arena *arena; /* for strings that the target will point to */
+    size_t width;          /* of the target */
+    struct region *region; /* for strings that the target will point to */
 };
 
 /* The error gives the cause and the remedy. The reader adds the place. */
