@@ -2,3 +2,4 @@ tool_programs = []
 subdir('workload')
 subdir('sim')
 subdir('replay')
+subdir('benchmark')

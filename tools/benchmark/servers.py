@@ -1,0 +1,159 @@
+"""What every server has in common, and the project's own: Berth and the floor."""
+
+import abc
+import contextlib
+import signal
+import time
+from typing import Any, Iterator, Optional
+
+from lab import Berth, Config, Lab, LabError, Process, Wire, program
+
+from .clients import Origin, Wrk, replay, run_replay, workload
+from .machine import CpuMeter, Cpus
+from .results import Sample
+from .rows import HOSTS, MIB, SIDE_BY_SIDE, Kind, Objects, Row
+
+CACHE_BYTES = 384 * MIB
+ADDRESS, PREFIX = "198.18.0.2", 24
+CLIENT_ADDRESS = "198.18.0.1"
+FAREWELL_SECONDS = 0.03  # for the client's last packets, before a server is paused
+
+
+class Link(abc.ABC):
+    """A wire of one server's own, with the client that goes with it."""
+
+    def __init__(self, cpus: Cpus) -> None:
+        self.cpus = cpus
+
+    @abc.abstractmethod
+    def replay(self, *words: object) -> dict[str, Any]:
+        """Runs berth-replay against port 80."""
+
+    @abc.abstractmethod
+    def measure(self, port: int, row: Row, seconds: float) -> Sample:
+        """One run of the link's client."""
+
+
+class Veth(Link):
+    def __init__(self, lab: Lab, cpus: Cpus, wrk: Wrk, driver: str) -> None:
+        super().__init__(cpus)
+        self.wire, self._wrk = Wire(lab, driver), wrk
+        self.namespace, self.device = self.wire.server, self.wire.device
+        self.wire.client.sysctl("net.ipv4.ip_local_port_range", "1024 65535")
+        self.wire.client.sysctl("net.ipv4.tcp_tw_reuse", 1)
+        self.namespace.sysctl("net.core.somaxconn", 8192)
+
+    def replay(self, *words: object) -> dict[str, Any]:
+        return replay(self.wire.client, self.cpus.client, "--server", ADDRESS, *words)
+
+    def measure(self, port: int, row: Row, seconds: float) -> Sample:
+        self._wrk.request(row)
+        meter = CpuMeter(self.cpus.client)
+        sample = self._wrk.run(self.wire.client, f"http://{ADDRESS}:{port}/", row, seconds)
+        sample.client_cpu = meter.share()
+        return sample
+
+
+class Memif(Link):
+    def __init__(self, lab: Lab, cpus: Cpus) -> None:
+        super().__init__(cpus)
+        self.namespace = lab.namespace("memif")
+        self.device = "net_memif0,role=server"  # its socket is abstract, and so the namespace's
+
+    def target(self, ports: object = 80) -> list[object]:
+        """berth-replay's options for this link. Like wrk's kernel, it sums no received payload."""
+        return ["--device", "net_memif0,role=client", "--address", f"{CLIENT_ADDRESS}/{PREFIX}",
+                "--trust-checksums", "--server", f"{ADDRESS}:{ports}"]
+
+    def replay(self, *words: object) -> dict[str, Any]:
+        return replay(self.namespace, self.cpus.client, *self.target(), *words)
+
+    def measure(self, port: int, row: Row, seconds: float) -> Sample:
+        return run_replay(self.namespace, self.cpus.client, self.target(port), row, seconds)
+
+
+class Server:
+    """A running server. One that polls is paused but for its turns, so as to disturb no other."""
+
+    def __init__(self, link: Veth | Memif, origin: Optional[Origin],
+                 poller: Optional[Process] = None) -> None:
+        self.link, self.origin, self._poller = link, origin, poller
+        self._warm: set[Objects] = set()
+        self._signal(signal.SIGSTOP)
+
+    def _signal(self, number: int) -> None:
+        if self._poller:
+            self._poller.send_signal(number)
+
+    @contextlib.contextmanager
+    def turn(self) -> Iterator[None]:
+        self._signal(signal.SIGCONT)
+        try:
+            yield
+        finally:
+            if self._poller:
+                time.sleep(FAREWELL_SECONDS)
+                self._signal(signal.SIGSTOP)
+                if not self._poller.running:
+                    raise LabError(f"the server has ended: {self._poller.log.strip()[-500:]}")
+
+    def port(self, row: Row) -> int:
+        return 80
+
+    def warm(self, objects: Objects) -> None:
+        """Requests each object once, and checks every byte."""
+        if not self.origin or objects in self._warm:
+            return
+        with self.turn():
+            report = self.link.replay(*workload(objects), "--warm", "--verify", "--requests", 1)
+        if report["warm"]["completed"] != objects.count:
+            raise LabError(f"the warm-up failed: {report['warm']['failures']}")
+        self._warm.add(objects)
+
+    def measure(self, row: Row, seconds: float) -> Sample:
+        if row.kind is Kind.HITS:
+            self.warm(row.objects)
+        before = self.origin.requests() if self.origin else 0
+        with self.turn():
+            meter = CpuMeter(self.link.cpus.server)
+            sample = self.link.measure(self.port(row), row, seconds)
+            sample.server_cpu = meter.share()
+        if self.origin and not sample.problem:
+            fetched = self.origin.requests() - before
+            if fetched > 0 if row.kind is Kind.HITS else fetched < sample.requests:
+                sample.problem = f"the origin saw {fetched} of {sample.requests} requests"
+        return sample
+
+
+def berth_config(link: Veth | Memif, cache_bytes: int) -> Config:
+    """The defaults, the allocator among them; but no tenant can lose what the rows hit on."""
+    if isinstance(link, Veth) and link.wire.driver == "sockets":
+        listeners: Config = {"sockets": [{"address": ADDRESS, "http": 80}]}
+    else:
+        listeners = {"ports": [{"device": link.device, "addresses": [f"{ADDRESS}/{PREFIX}"]}]}
+    return {**listeners, "cores": {"control": link.cpus.server, "workers": [link.cpus.server]},
+            "cache": {"size": cache_bytes, "slot": MIB},
+            "tenants": [{"name": host.partition(".")[0], "hosts": [host],
+                         "origins": [f"http://{Origin.ENDPOINT}"],
+                         "min_slots": cache_bytes // MIB * 3 // 10} for host in HOSTS]}
+
+
+class BerthServer(Server):
+    def __init__(self, lab: Lab, link: Veth | Memif, config: Config) -> None:
+        origin = Origin(lab, link.namespace, link.cpus.client)
+        self.daemon = Berth(lab, link.namespace, config, cpu=link.cpus.server)
+        super().__init__(link, origin, self.daemon.process)
+
+
+class Floor(Server):
+    RESPONSES = sorted({(row.objects.size, row.close) for row in SIDE_BY_SIDE})
+
+    def __init__(self, lab: Lab, link: Veth | Memif) -> None:
+        sizes = [f"{'close:' * close}{size}" for size, close in self.RESPONSES]
+        process = lab.start(link.namespace, program("tools/benchmark/berth-floor"), link.device,
+                            ADDRESS, *sizes, cpu=link.cpus.server)
+        process.wait_for_log(r"\bready\b")
+        super().__init__(link, None, process)
+
+    def port(self, row: Row) -> int:
+        return 80 + self.RESPONSES.index((row.objects.size, row.close))
