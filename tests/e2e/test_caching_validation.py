@@ -118,6 +118,13 @@ def test_stale_while_revalidate_does_not_wait_and_asks_once(edge: Edge, path: st
     assert len(edge.origin.requests(path)) == 2
 
 
+@pytest.mark.parametrize("status", [403, 404, 410])
+def test_a_withdrawn_response_is_not_served_stale(edge: Edge, path: str, status: int) -> None:
+    store_stale(edge, path, "stale-while-revalidate=600")
+    edge.origin.route(path, response_bytes(status=status))
+    wait_until(lambda: edge.get(path).status == status)
+
+
 @pytest.mark.parametrize("directives", ["stale-while-revalidate=50",
                                         "stale-while-revalidate=600, must-revalidate"])
 def test_outside_the_window_the_client_waits(edge: Edge, path: str, directives: str) -> None:
@@ -162,6 +169,15 @@ def test_ranges_cold_and_warm(edge: Edge, path: str, fields: Fields, status: int
         assert response.headers.get("Content-Range") == content_range
     assert edge.get(path).body == BODY
     assert len(edge.origin.requests(path)) == 1
+
+
+@pytest.mark.parametrize("size, fields", [(1000, {"Range": "bytes=9000000-", "If-Range": '"v0"'}),
+                                          (0, {"Range": "bytes=-5", "If-Range": '"v0"'})], ids=str)
+def test_resuming_a_download_of_a_version_since_shrunk_gets_the_new_one(
+        edge: Edge, path: str, size: int, fields: Fields) -> None:
+    edge.origin.serve(path, BODY[:size], FRESH)
+    response = edge.get(path, fields)
+    assert (response.status, response.body) == (200, BODY[:size])
 
 
 def test_several_ranges_make_a_multipart_body(edge: Edge, path: str) -> None:
