@@ -171,6 +171,9 @@ static void fail(struct connection *connection, enum outcome outcome, int cause)
             client->sending = false;
         }
     }
+    /* A silent server would make a long preparation endless. */
+    if (cause == -ETIMEDOUT && client->pass != CLIENT_LOAD)
+        client->sending = false;
     count_failure(connection, outcome, cause);
     drop_stream(connection, false);
     make_spare(connection);
@@ -254,7 +257,7 @@ static void complete(struct connection *connection, bool reusable)
     const struct replay_settings *settings = client->params.settings;
     const struct response *response = &connection->response;
     enum outcome outcome =
-        response_judge(response, settings->any_length ? SIZE_UNKNOWN : connection->request.size);
+        response_outcome(response, settings->any_length ? SIZE_UNKNOWN : connection->request.size);
     if (LIKELY(outcome == OUTCOME_COMPLETED)) {
         struct statistics *statistics = &client->state.statistics;
         struct tally *tally = &statistics->tenants[connection->request.tenant];

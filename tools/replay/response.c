@@ -101,7 +101,7 @@ enum response_progress response_read(struct response *response, struct response_
     return response->received == response->framing.length ? RESPONSE_DONE : RESPONSE_MORE;
 }
 
-enum outcome response_judge(const struct response *response, uint64_t size)
+enum outcome response_outcome(const struct response *response, uint64_t size)
 {
     if (response->status != 200)
         return OUTCOME_WRONG_STATUS;

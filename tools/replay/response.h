@@ -54,4 +54,4 @@ static inline bool response_ends_at_close(const struct response *response)
 }
 
 /* For a response that has ended. `size` is the length to expect, or SIZE_UNKNOWN. */
-enum outcome response_judge(const struct response *response, uint64_t size);
+enum outcome response_outcome(const struct response *response, uint64_t size);

@@ -41,7 +41,7 @@ Test(response, each_framing_is_read_whatever_the_split)
     for (size_t i = 0; i < COUNT_OF(texts); i++) {
         for (size_t split = 1; split <= strlen(texts[i]); split++) {
             cr_assert_eq(read_split(span_of(texts[i]), split, 0), RESPONSE_DONE);
-            cr_assert_eq(response_judge(&response, 5), OUTCOME_COMPLETED);
+            cr_assert_eq(response_outcome(&response, 5), OUTCOME_COMPLETED);
         }
     }
 }
@@ -49,11 +49,11 @@ Test(response, each_framing_is_read_whatever_the_split)
 Test(response, status_and_length_are_judged)
 {
     cr_assert_eq(read_whole(OK "Content-Length: 0\r\n\r\n"), RESPONSE_DONE);
-    cr_assert_eq(response_judge(&response, 0), OUTCOME_COMPLETED);
-    cr_assert_eq(response_judge(&response, SIZE_UNKNOWN), OUTCOME_COMPLETED);
-    cr_assert_eq(response_judge(&response, 1), OUTCOME_WRONG_LENGTH);
+    cr_assert_eq(response_outcome(&response, 0), OUTCOME_COMPLETED);
+    cr_assert_eq(response_outcome(&response, SIZE_UNKNOWN), OUTCOME_COMPLETED);
+    cr_assert_eq(response_outcome(&response, 1), OUTCOME_WRONG_LENGTH);
     cr_assert_eq(read_whole("HTTP/1.1 304 Not Modified\r\n\r\n"), RESPONSE_DONE);
-    cr_assert_eq(response_judge(&response, SIZE_UNKNOWN), OUTCOME_WRONG_STATUS);
+    cr_assert_eq(response_outcome(&response, SIZE_UNKNOWN), OUTCOME_WRONG_STATUS);
     cr_assert_eq(read_whole("SSH-2.0\r\n"), RESPONSE_MALFORMED);
     cr_assert_eq(read_whole(OK "Content-Length: 1, 2\r\n\r\n"), RESPONSE_MALFORMED);
     cr_assert_eq(read_whole(OK "Transfer-Encoding: chunked\r\n\r\nz"), RESPONSE_MALFORMED);
@@ -107,10 +107,10 @@ Test(response, any_wrong_byte_is_noticed_even_where_the_pattern_wraps)
 
     for (size_t at = body; at < text.length; at++) {
         read_split(text_span(&text), at, start);
-        cr_assert_eq(response_judge(&response, 50), OUTCOME_COMPLETED);
+        cr_assert_eq(response_outcome(&response, 50), OUTCOME_COMPLETED);
         buffer[at] ^= 1;
         read_split(text_span(&text), body + 10, start);
-        cr_assert_eq(response_judge(&response, 50), OUTCOME_WRONG_BYTES);
+        cr_assert_eq(response_outcome(&response, 50), OUTCOME_WRONG_BYTES);
         buffer[at] ^= 1;
     }
 }
