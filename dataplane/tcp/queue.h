@@ -41,7 +41,8 @@ static inline void queue_refer(struct queue *queue, struct tcp_memory *memory,
                                const struct piece *piece, uint32_t sequence)
 {
     struct chunk *chunk = memory_take(memory, BLOCK_SMALL);
-    chunk->piece = *piece;
+    /* By field: a wide load of what the caller has just stored in narrow parts would stall. */
+    chunk->piece = piece_part(piece, 0, piece->length);
     chunk->sequence = sequence;
     chunk->spare = 0;
     chunk->size = BLOCK_SMALL;

@@ -17,10 +17,12 @@ from .lab import Lab, namespaces_available
 from .namespace import HOST, Interface, Namespace, veth
 from .nginx import Nginx
 from .process import LabError, Process, wait_until
+from .router import RoutedWire, Subscriber
 from .wire import DRIVERS, Wire
 
 __all__ = [
     "AdminError", "Berth", "Config", "DRIVERS", "HOST", "Interface", "Lab", "LabError",
-    "Namespace", "Nginx", "Process", "Wire", "cores", "free_hugepage_bytes",
-    "namespaces_available", "program", "reserve_hugepages", "veth", "wait_until",
+    "Namespace", "Nginx", "Process", "RoutedWire", "Subscriber", "Wire", "cores",
+    "free_hugepage_bytes", "namespaces_available", "program", "reserve_hugepages", "veth",
+    "wait_until",
 ]

@@ -106,6 +106,13 @@ class Interface:
     def set_link(self, *words: object) -> None:
         self.namespace.run("ip", "link", "set", "dev", self.name, *words)
 
+    def bring_up(self) -> None:
+        """Gives it its addresses, and starts it."""
+        commands = [f"address add {address} dev {self.name}" + (" nodad" if ":" in address else "")
+                    for address in self.addresses]
+        self.namespace.run("ip", "-batch", "-",
+                           stdin="\n".join([*commands, f"link set {self.name} up"]))
+
 
 def _configure(end: Interface, peer: Interface) -> None:
     if not end.addresses:
@@ -113,9 +120,7 @@ def _configure(end: Interface, peer: Interface) -> None:
     elif not peer.addresses:
         # A veth hands over unfinished checksums and 64 KB segments, which only a kernel accepts.
         end.namespace.run("ethtool", "-K", end.name, "tx", "off", "txvlan", "off")
-    commands = [f"address add {address} dev {end.name}" + (" nodad" if ":" in address else "")
-                for address in end.addresses]
-    end.namespace.run("ip", "-batch", "-", stdin="\n".join([*commands, f"link set {end.name} up"]))
+    end.bring_up()
 
 
 def veth(one: Interface, other: Interface, mtu: int = 1500, queues: int = 1) -> None:
