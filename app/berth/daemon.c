@@ -3,9 +3,9 @@
 #include <stdlib.h>
 #include <sys/resource.h>
 
+#include "app/berth/summary.h"
 #include "controlplane/admin/admin.h"
 #include "controlplane/admin/unix_listener.h"
-#include "controlplane/config/units.h"
 #include "dataplane/base/log.h"
 
 /* For listeners, epoll sets, hugepages, name servers and the admin socket's clients. */
@@ -113,17 +113,6 @@ static void stop(struct daemon *daemon)
     unix_listener_close(&daemon->admin_socket);
 }
 
-static void log_ready(const struct config *config)
-{
-    const struct dataplane_settings *settings = &config->dataplane;
-    char size[UNITS_TEXT_SIZE];
-    log_info("ready: %u tenant%s, %s of cache in %s, %u worker%s, admin socket %s",
-             settings->tenant_count, settings->tenant_count == 1 ? "" : "s",
-             units_format_size(settings->slots * settings->slot_bytes, size),
-             eal_has_hugepages() ? "hugepages" : "ordinary pages", settings->worker_count,
-             settings->worker_count == 1 ? "" : "s", config->admin_socket);
-}
-
 int daemon_run(struct config *config, char *const *eal_arguments, unsigned eal_argument_count,
                struct error *error)
 {
@@ -133,7 +122,7 @@ int daemon_run(struct config *config, char *const *eal_arguments, unsigned eal_a
     raise_descriptor_limit(&config->dataplane);
     int result = start(&daemon, error);
     if (result == 0) {
-        log_ready(config);
+        summary_log_ready(config, eal_has_hugepages());
         result = control_run(daemon.control, error);
     }
     stop(&daemon);

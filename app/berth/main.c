@@ -3,8 +3,8 @@
 #include <stdlib.h>
 
 #include "app/berth/daemon.h"
+#include "app/berth/summary.h"
 #include "app/usage.h"
-#include "controlplane/config/units.h"
 
 static const char help[] =
     "Usage: berth -c FILE [--check] [-- EAL ARGUMENTS]\n"
@@ -64,42 +64,6 @@ static int parse_options(int argc, char **argv, struct options *options)
     return KEEP_GOING;
 }
 
-static void print_tenant(const struct tenant_settings *tenant, uint32_t slots)
-{
-    printf("tenant %s: %u slots; hosts", tenant->name, slots);
-    for (unsigned i = 0; i < tenant->host_count; i++)
-        printf(" %s", tenant->hosts[i]);
-    printf("; origins");
-    for (unsigned i = 0; i < tenant->origins.count; i++) {
-        const struct origin_address *origin = &tenant->origins.origins[i];
-        printf(strchr(origin->host, ':') ? " [%s]:%u" : " %s:%u", origin->host, origin->port);
-    }
-    putchar('\n');
-}
-
-static int print_check(const char *path, const struct config *config, struct error *error)
-{
-    struct allocator *allocator = allocator_create(&config->allocator, error);
-    if (!allocator)
-        return -ENOMEM;
-    const struct dataplane_settings *settings = &config->dataplane;
-    char size[UNITS_TEXT_SIZE], slot[UNITS_TEXT_SIZE];
-    printf("%s: ok\n", path);
-    printf("cache: %s in %u slots of %s, divided by %s\n",
-           units_format_size(settings->slots * settings->slot_bytes, size), settings->slots,
-           units_format_size(settings->slot_bytes, slot),
-           allocation_policy_names[config->allocator.settings.policy]);
-    printf("memory for DPDK: %s\n", units_format_size(dataplane_memory_needed(settings), size));
-    printf("cores: control on CPU %u, workers on", config->control_cpu);
-    for (unsigned i = 0; i < settings->worker_count; i++)
-        printf(" %u", settings->worker_cpus[i]);
-    putchar('\n');
-    for (unsigned i = 0; i < settings->tenant_count; i++)
-        print_tenant(&settings->tenants[i], allocator_slots(allocator, i));
-    allocator_destroy(allocator);
-    return 0;
-}
-
 int main(int argc, char **argv)
 {
     struct options options = {0};
@@ -113,7 +77,7 @@ int main(int argc, char **argv)
         log_error("%s", error.message);
         return EXIT_USAGE;
     }
-    int result = options.check ? print_check(options.config_path, config, &error)
+    int result = options.check ? summary_print(options.config_path, config, &error)
                                : daemon_run(config, options.eal_arguments,
                                             options.eal_argument_count, &error);
     if (result < 0)

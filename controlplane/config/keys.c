@@ -32,7 +32,7 @@ static const struct key port_keys[] = {
     {"gateways", LIST(gateways, gateway_count, 8, address)},
     {"http", HTTP_PORTS},
     {"vlan", VALUE(vlan, count), RANGE(0, 4094)},
-    {"mtu", VALUE(mtu, count), RANGE(576, 9216)},
+    {"mtu", VALUE(mtu, count), RANGE(576, 9600)},
     {"verify_checksums", VALUE(verify_checksums, boolean)},
     {"offloads", VALUE(offloads, boolean)},
     {0},
@@ -143,7 +143,7 @@ static const struct key limit_keys[] = {
 };
 
 static const struct key tcp_keys[] = {
-    {"mss", VALUE(dataplane.tcp.mss, count), RANGE(256, 9176)},
+    {"mss", VALUE(dataplane.tcp.mss, count), RANGE(128, 9560)},
     {"backlog", VALUE(dataplane.tcp.backlog, count), RANGE(0, 10000000)},
     {"receive_buffer", VALUE(dataplane.tcp.receive_buffer, size), RANGE(4 * KIB, 256 * MIB)},
     {"send_buffer", VALUE(dataplane.tcp.send_buffer, size), RANGE(16 * KIB, 256 * MIB)},

@@ -71,15 +71,22 @@ static struct span device_name(const struct port_settings *port)
     return (struct span){port->device, strcspn(port->device, ",")};
 }
 
+/* Entries may share a device as a trunk: written alike, and on different VLANs. */
+static bool devices_clash(const struct port_settings *a, const struct port_settings *b)
+{
+    return span_equals(device_name(a), device_name(b)) &&
+           (strcmp(a->device, b->device) != 0 || a->vlan == b->vlan);
+}
+
 static int check_port(struct reader *reader, const struct port_settings *ports, unsigned index)
 {
     const struct port_settings *port = &ports[index];
     const char *listener = reader_path(reader, "ports[%u]", index);
     for (unsigned earlier = 0; earlier < index; earlier++)
-        if (span_equals(device_name(port), device_name(&ports[earlier])))
+        if (devices_clash(port, &ports[earlier]))
             return reader_fail(reader, reader_path(reader, "%s.device", listener),
-                               "ports[%u] is the same device; join the two entries, or number "
-                               "virtual devices apart (net_af_xdp0, net_af_xdp1)",
+                               "ports[%u] is the same device; number virtual devices apart "
+                               "(net_af_xdp0, net_af_xdp1), or write them alike with another vlan",
                                earlier);
     if (check_addresses(reader, listener, port) < 0)
         return -EINVAL;

@@ -216,7 +216,7 @@ static int read_pair(struct reader *reader, const yaml_node_pair_t *pair, struct
     if (!key)
         return fail_unknown(reader, scope->section, scalar_text(name), path);
     if (first)
-        return reader_fail(reader, path, "duplicate key, already set on line %zu; keep one of them",
+        return reader_fail(reader, path, "duplicate key, first set on line %zu; keep one of them",
                            first->line);
     scope->seen |= bit;
 

@@ -68,6 +68,7 @@ def test_check_says_what_a_file_amounts_to_and_starts_nothing(tmp_path, encoding
     file.write_text(MINIMAL + "cache: {size: 1 GB}\nadmin: {socket: s}\n", encoding, newline="\r\n")
     result = berth("-c", file, "--check")
     assert (result.returncode, result.stderr) == (0, "")
+    assert "listeners: 127.0.0.1:8080\n" in result.stdout
     assert "cache: 1 GiB in 1024 slots of 1 MiB, divided by guided-sarsa\n" in result.stdout
     assert "video: 1024 slots; hosts video.example; origins 127.0.0.1:9000\n" in result.stdout
     assert list(tmp_path.iterdir()) == [file]

@@ -77,7 +77,10 @@ class Edge:
         return self.berth.counters()[name]
 
     def open_connections(self) -> dict[str, int]:
-        return {name: value for name, value in self.berth.counters().items()
+        """The gauges that are not zero. Connections pooled for a live origin do not count."""
+        counters = self.berth.counters()
+        counters["kernel_outgoing_connections"] -= counters.pop("origin_idle_connections")
+        return {name: value for name, value in counters.items()
                 if value and CONNECTION_GAUGES.fullmatch(name)}
 
     def stop(self) -> None:

@@ -56,7 +56,7 @@ Test(config_errors, keys)
         {MINIMAL "cache:\n  szie: 1g", "4: cache.szie: ", "did you mean \"size\"?"},
         {MINIMAL "Cache: {}", "3: Cache: ", "did you mean \"cache\"?"},
         {MINIMAL "policy: static", "3: policy: ", "belongs under \"allocation\""},
-        {MINIMAL "cache:\n  size: 1g\n  size: 2g", "5: cache.size: ", "already set on line 4"},
+        {MINIMAL "cache:\n  size: 1g\n  size: 2g", "5: cache.size: ", "first set on line 4"},
         {MINIMAL LISTENER, "3: sockets: ", "duplicate"},
         {MINIMAL "cache: {size: }", "3: cache.size: ", "missing"},
         {MINIMAL "cache: {size: [1g]}", "3: cache.size: ", "not a list"},
@@ -125,6 +125,14 @@ Test(config_errors, listeners)
         {"sockets: [{address: '127.0.0.1:80'}]\n" TENANT_WITH(""),
          "1: sockets[0].address: ", "no port"},
         {0}});
+}
+
+Test(config_errors, vlans_may_share_a_device)
+{
+    struct config *config = loaded("ports: [&p {device: net_tap0, " ONE_ADDRESS
+                                   "}, {<<: *p, vlan: 7}]\n" TENANT_WITH(""));
+    cr_assert(config->dataplane.port_count == 2 && config->dataplane.ports[1].vlan == 7);
+    config_free(config);
 }
 
 Test(config_errors, tenants)
