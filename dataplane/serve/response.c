@@ -20,7 +20,7 @@ static enum step_result relay(struct fetch *fetch, const struct upstream_respons
 {
     /* The client did not ask for the range or the condition that this answers. */
     unsigned status = response->head->status;
-    if (fetch->is_rewritten && (status == 206 || status == 304))
+    if (fetch->is_rewritten && (status == 206 || status == 304 || status == 416))
         return fetch_fail(fetch, OUTCOME_ASK_VERBATIM);
     if (fetch->leader) {
         fetch->leader->status.detail = detail;
@@ -197,7 +197,8 @@ static enum step_result take_unstorable(struct fetch *fetch,
     if (!query->bypass && !query->rules.authorized && !query->rules.no_store && status != 304 &&
         status != 416) {
         set_hint(fetch, HINT_UNCACHEABLE);
-        if (fetch->stale && status < 400)
+        bool is_withdrawn = status == 403 || status == 404 || status == 410 || status == 451;
+        if (fetch->stale && (status < 400 || is_withdrawn))
             cache_remove(fetch->server->cache, fetch->stale);
     }
     return relay(fetch, response, http_storability_name(storability));
