@@ -10,6 +10,7 @@
 
 #define BURST 64
 #define MSS 1460U
+#define TIME_TO_LIVE 64
 #define WINDOW_SCALE_OPTION 3
 
 struct headers {
@@ -17,6 +18,18 @@ struct headers {
     struct rte_ipv4_hdr ip;
     struct rte_tcp_hdr tcp;
 } __attribute__((packed, aligned(2)));
+
+/* What differs between the headers that the floor sends. In network order, but for `sequence`. */
+struct reply {
+    struct rte_ether_addr mac;
+    uint32_t address;
+    uint16_t remote_port;
+    uint16_t local_port;
+    uint32_t acknowledgement;
+    uint32_t sequence;
+    uint8_t flags;
+    uint8_t options_length;
+};
 
 struct response {
     char *bytes;
@@ -85,7 +98,7 @@ int floor_add_response(struct floor *floor, uint64_t body_size, bool closes)
     return 0;
 }
 
-static void send_frame(struct lane *lane, struct rte_mbuf *frame, size_t length)
+static inline void send_frame(struct lane *lane, struct rte_mbuf *frame, size_t length)
 {
     frame->pkt_len = frame->data_len = (uint16_t)length;
     frame->ol_flags = 0;
@@ -94,53 +107,61 @@ static void send_frame(struct lane *lane, struct rte_mbuf *frame, size_t length)
     lane_send(lane, frame);
 }
 
-static uint64_t sum_words(const void *data, size_t count)
+/*
+ * `rest` follows the TCP header, and sums to `rest_sum`. The checksums come from the values, since
+ * reading back fields that have just been stored stalls the CPU.
+ */
+static __rte_always_inline void send_segment(struct floor *floor, struct rte_mbuf *frame,
+                                             const struct reply *reply, struct span rest,
+                                             uint16_t rest_sum)
 {
-    uint64_t sum = 0;
-    for (size_t i = 0; i < count; i++) {
-        uint32_t word;
-        memcpy(&word, (const char *)data + 4 * i, sizeof(word));
-        sum += word;
-    }
-    return sum;
-}
+    uint16_t tcp_length = (uint16_t)(sizeof(struct rte_tcp_hdr) + rest.length);
+    uint16_t ip_length = rte_cpu_to_be_16(sizeof(struct rte_ipv4_hdr) + tcp_length);
+    uint32_t sequence = rte_cpu_to_be_32(reply->sequence);
+    uint8_t offset = (uint8_t)((sizeof(struct rte_tcp_hdr) + reply->options_length) << 2);
+    uint64_t addresses = (uint64_t)floor->address + reply->address;
+    uint64_t ip_sum = addresses + ip_length +
+                      RTE_BE16((RTE_IPV4_VHL_DEF << 8) + RTE_IPV4_HDR_DF_FLAG +
+                               (TIME_TO_LIVE << 8) + IPPROTO_TCP);
+    uint64_t tcp_sum = addresses + rte_cpu_to_be_16(tcp_length + IPPROTO_TCP) + reply->local_port +
+                       reply->remote_port + sequence + reply->acknowledgement +
+                       rte_cpu_to_be_16(offset << 8 | reply->flags) + UINT16_MAX + rest_sum;
 
-/* `rest` follows the TCP header, and sums to `rest_sum`. */
-static inline void send_segment(struct lane *lane, struct rte_mbuf *frame, struct headers headers,
-                                struct span rest, uint16_t rest_sum)
-{
-    uint16_t tcp_length = (uint16_t)(sizeof(headers.tcp) + rest.length);
-    headers.ip.total_length = rte_cpu_to_be_16(sizeof(headers.ip) + tcp_length);
-    headers.ip.hdr_checksum = (uint16_t)~checksum_fold(sum_words(&headers.ip, 5));
-    /* The addresses, which end the IP header, and the TCP header lie side by side. */
-    uint64_t sum = sum_words((char *)&headers + offsetof(struct headers, ip.src_addr), 7) +
-                   RTE_BE16(IPPROTO_TCP) + rte_cpu_to_be_16(tcp_length) + rest_sum;
-    headers.tcp.cksum = (uint16_t)~checksum_fold(sum);
-
-    char *data = rte_pktmbuf_mtod(frame, char *);
-    memcpy(data, &headers, sizeof(headers));
-    memcpy(data + sizeof(headers), rest.data, rest.length);
-    send_frame(lane, frame, sizeof(headers) + rest.length);
+    struct headers *out = rte_pktmbuf_mtod(frame, struct headers *);
+    out->ethernet.dst_addr = reply->mac;
+    out->ethernet.src_addr = floor->lane->port->mac;
+    out->ethernet.ether_type = RTE_BE16(RTE_ETHER_TYPE_IPV4);
+    out->ip = (struct rte_ipv4_hdr){.version_ihl = RTE_IPV4_VHL_DEF,
+                                    .total_length = ip_length,
+                                    .fragment_offset = RTE_BE16(RTE_IPV4_HDR_DF_FLAG),
+                                    .time_to_live = TIME_TO_LIVE,
+                                    .next_proto_id = IPPROTO_TCP,
+                                    .hdr_checksum = (uint16_t)~checksum_fold(ip_sum),
+                                    .src_addr = floor->address,
+                                    .dst_addr = reply->address};
+    out->tcp = (struct rte_tcp_hdr){.src_port = reply->local_port,
+                                    .dst_port = reply->remote_port,
+                                    .sent_seq = sequence,
+                                    .recv_ack = reply->acknowledgement,
+                                    .data_off = offset,
+                                    .tcp_flags = reply->flags,
+                                    .rx_win = UINT16_MAX,
+                                    .cksum = (uint16_t)~checksum_fold(tcp_sum)};
+    memcpy(out + 1, rest.data, rest.length);
+    send_frame(floor->lane, frame, sizeof(*out) + rest.length);
 }
 
 /* `taken` is how much of the client's sequence space the segment covers. */
-static inline struct headers reply_to(const struct headers *in, uint32_t taken)
+static inline struct reply reply_to(const struct headers *in, uint32_t taken)
 {
-    return (struct headers){
-        .ethernet = {in->ethernet.src_addr, in->ethernet.dst_addr, in->ethernet.ether_type},
-        .ip = {.version_ihl = RTE_IPV4_VHL_DEF,
-               .fragment_offset = RTE_BE16(RTE_IPV4_HDR_DF_FLAG),
-               .time_to_live = 64,
-               .next_proto_id = IPPROTO_TCP,
-               .src_addr = in->ip.dst_addr,
-               .dst_addr = in->ip.src_addr},
-        .tcp = {.src_port = in->tcp.dst_port,
-                .dst_port = in->tcp.src_port,
-                .sent_seq = in->tcp.recv_ack,
-                .recv_ack = rte_cpu_to_be_32(rte_be_to_cpu_32(in->tcp.sent_seq) + taken),
-                .data_off = sizeof(struct rte_tcp_hdr) << 2,
-                .tcp_flags = RTE_TCP_ACK_FLAG,
-                .rx_win = UINT16_MAX}};
+    return (struct reply){.mac = in->ethernet.src_addr,
+                          .address = in->ip.src_addr,
+                          .remote_port = in->tcp.src_port,
+                          .local_port = in->tcp.dst_port,
+                          .acknowledgement =
+                              rte_cpu_to_be_32(rte_be_to_cpu_32(in->tcp.sent_seq) + taken),
+                          .sequence = rte_be_to_cpu_32(in->tcp.recv_ack),
+                          .flags = RTE_TCP_ACK_FLAG};
 }
 
 static uint8_t window_scale_of(const uint8_t *options, size_t length)
@@ -159,21 +180,22 @@ static void accept_connection(struct floor *floor, struct rte_mbuf *frame, size_
     const struct headers *in = rte_pktmbuf_mtod(frame, const struct headers *);
     floor->progress[in->tcp.src_port] =
         (struct progress){.window_scale = window_scale_of((const void *)(in + 1), options_length)};
-    struct headers out = reply_to(in, 1);
-    out.tcp.sent_seq = in->tcp.sent_seq; /* it advances with time, as the client's own does */
-    out.tcp.tcp_flags |= RTE_TCP_SYN_FLAG;
-    out.tcp.data_off += sizeof(options) << 2;
-    send_segment(floor->lane, frame, out, (struct span){(const char *)options, sizeof(options)},
+    struct reply out = reply_to(in, 1);
+    out.sequence = rte_be_to_cpu_32(in->tcp.sent_seq); /* so it advances with time, as it should */
+    out.flags |= RTE_TCP_SYN_FLAG;
+    out.options_length = sizeof(options);
+    send_segment(floor, frame, &out, (struct span){(const char *)options, sizeof(options)},
                  checksum_sum(options, sizeof(options)));
 }
 
-static inline void send_part(struct lane *lane, struct rte_mbuf *frame, struct headers out,
-                             const struct response *response, uint32_t offset)
+static __rte_always_inline void send_part(struct floor *floor, struct rte_mbuf *frame,
+                                          struct reply out, const struct response *response,
+                                          uint32_t offset)
 {
     uint32_t length = MIN_OF(MSS, response->length - offset);
     if (offset + length == response->length)
-        out.tcp.tcp_flags |= RTE_TCP_PSH_FLAG | (response->closes ? RTE_TCP_FIN_FLAG : 0);
-    send_segment(lane, frame, out, (struct span){response->bytes + offset, length},
+        out.flags |= RTE_TCP_PSH_FLAG | (response->closes ? RTE_TCP_FIN_FLAG : 0);
+    send_segment(floor, frame, &out, (struct span){response->bytes + offset, length},
                  response->sums[offset / MSS]);
 }
 
@@ -188,7 +210,7 @@ static void continue_response(struct floor *floor, const struct headers *in,
         progress->start = acknowledged;
         progress->unsent = response->length;
     }
-    struct headers out = reply_to(in, payload);
+    struct reply out = reply_to(in, payload);
     while (progress->unsent > 0) {
         uint32_t offset = response->length - progress->unsent;
         uint32_t length = MIN_OF(MSS, progress->unsent);
@@ -199,8 +221,8 @@ static void continue_response(struct floor *floor, const struct headers *in,
             lane_flush(floor->lane, clock_now());
             continue;
         }
-        out.tcp.sent_seq = rte_cpu_to_be_32(progress->start + offset);
-        send_part(floor->lane, frame, out, response, offset);
+        out.sequence = progress->start + offset;
+        send_part(floor, frame, out, response, offset);
         progress->unsent -= length;
     }
 }
@@ -223,14 +245,14 @@ static bool answer_tcp(struct floor *floor, struct rte_mbuf *frame)
     if (UNLIKELY(in->tcp.tcp_flags & RTE_TCP_SYN_FLAG)) {
         accept_connection(floor, frame, header_length - sizeof(in->ip) - sizeof(in->tcp));
     } else if (UNLIKELY(in->tcp.tcp_flags & RTE_TCP_FIN_FLAG)) {
-        struct headers out = reply_to(in, payload + 1);
-        out.tcp.tcp_flags |= response->closes ? 0 : RTE_TCP_FIN_FLAG;
-        send_segment(floor->lane, frame, out, SPAN(""), 0);
+        struct reply out = reply_to(in, payload + 1);
+        out.flags |= response->closes ? 0 : RTE_TCP_FIN_FLAG;
+        send_segment(floor, frame, &out, SPAN(""), 0);
     } else if (response->length > MSS) {
         continue_response(floor, in, response, payload);
         return false;
     } else if (payload > 0) {
-        send_part(floor->lane, frame, reply_to(in, payload), response, 0);
+        send_part(floor, frame, reply_to(in, payload), response, 0);
     } else {
         return false;
     }

@@ -31,9 +31,9 @@ static bool find_object(const struct answerer *answerer, struct span target, str
 static void write_tag(const struct object *object, struct text *out)
 {
     text_add(out, SPAN("\""));
-    text_add_number(out, object->start);
-    text_add(out, SPAN("-"));
     text_add_number(out, object->size);
+    text_add(out, SPAN("-"));
+    text_add_number(out, CONTENT_PERIOD + object->start); /* always seven digits */
     text_add(out, SPAN("\""));
 }
 

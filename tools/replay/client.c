@@ -136,7 +136,7 @@ static void describe_failure(struct connection *connection, enum outcome outcome
         text_format(&text, "GET %.*s: ", (int)MIN_OF(target.length, 256), target.data);
 
     if (outcome == OUTCOME_WRONG_STATUS)
-        text_format(&text, "status %u, not 200", response->status);
+        text_format(&text, "status %u, not 200", response->head.status);
     else if (outcome == OUTCOME_WRONG_LENGTH)
         text_format(&text, "%" PRIu64 " bytes, not %" PRIu64, response->received,
                     connection->request.size);
@@ -261,7 +261,7 @@ static void complete(struct connection *connection, bool reusable)
     if (LIKELY(outcome == OUTCOME_COMPLETED)) {
         struct statistics *statistics = &client->state.statistics;
         struct tally *tally = &statistics->tenants[connection->request.tenant];
-        tally->responses[response->cache]++;
+        tally->responses[response->head.cache]++;
         tally->bytes += response->received;
         histogram_add(&statistics->latency, now_of(client) - connection->intended);
     } else {
@@ -270,7 +270,7 @@ static void complete(struct connection *connection, bool reusable)
 
     connection->reused = true;
     make_spare(connection);
-    if (!reusable || !response->framing.keep_alive || settings->workload.close) {
+    if (!reusable || !response->head.framing.keep_alive || settings->workload.close) {
         client->state.idle_lost += client->pass == CLIENT_HOLD;
         drop_stream(connection, true);
     } else if (UNLIKELY(client->pass == CLIENT_HOLD)) {

@@ -42,20 +42,39 @@ static enum cache_result cache_result_of(const struct http_head *head)
 }
 
 /* Skips interim responses. Returns as gather_response does. */
-static int read_head(struct response *response, struct http_head *head, struct span *input)
+static int parse_head(struct response *response, struct response_context *context,
+                      struct span *input)
 {
+    struct http_head *head = &context->head;
+    const char *start; /* NULL if the head came in several runs */
     do {
+        start = response->gather.length == 0 ? input->data : NULL;
         int result = gather_response(&response->gather, input, head);
         if (result <= 0)
             return result;
     } while (UNLIKELY(head->status < 200));
 
-    int result = http_response_framing(head, false, &response->framing);
+    int result = http_response_framing(head, false, &response->head.framing);
     if (result < 0)
         return result;
-    response->status = (uint16_t)head->status;
-    response->cache = cache_result_of(head);
+    response->head.status = (uint16_t)head->status;
+    response->head.cache = cache_result_of(head);
+    if (start != NULL)
+        shapes_offer(&context->shapes, (struct span){start, (size_t)(input->data - start)}, head,
+                     &response->head);
+    return 1;
+}
+
+static int read_head(struct response *response, struct response_context *context,
+                     struct span *input)
+{
     response->chunked = (struct http_chunked){0};
+    const struct shape *shape =
+        response->gather.length == 0 ? shapes_find(&context->shapes, *input) : NULL;
+    if (shape == NULL)
+        return parse_head(response, context, input);
+    response->head = shape->meaning;
+    *input = span_after(*input, shape->length);
     return 1;
 }
 
@@ -86,24 +105,24 @@ enum response_progress response_read(struct response *response, struct response_
                                      struct span *input)
 {
     response->began = true;
-    if (response->status == 0) {
-        int result = read_head(response, &context->head, input);
+    if (response->head.status == 0) {
+        int result = read_head(response, context, input);
         response->fault = result;
         if (result <= 0)
             return result == HTTP_INCOMPLETE ? RESPONSE_MORE : RESPONSE_MALFORMED;
     }
-    if (UNLIKELY(response->framing.body == HTTP_BODY_CHUNKED))
+    if (UNLIKELY(response->head.framing.body == HTTP_BODY_CHUNKED))
         return read_chunks(response, context->content, input);
 
-    size_t count = MIN_OF(input->length, response->framing.length - response->received);
+    size_t count = MIN_OF(input->length, response->head.framing.length - response->received);
     take_body(response, context->content, (struct span){input->data, count});
     *input = span_after(*input, count);
-    return response->received == response->framing.length ? RESPONSE_DONE : RESPONSE_MORE;
+    return response->received == response->head.framing.length ? RESPONSE_DONE : RESPONSE_MORE;
 }
 
 enum outcome response_outcome(const struct response *response, uint64_t size)
 {
-    if (response->status != 200)
+    if (response->head.status != 200)
         return OUTCOME_WRONG_STATUS;
     if (size != SIZE_UNKNOWN && response->received != size)
         return OUTCOME_WRONG_LENGTH;

@@ -2,10 +2,9 @@
 #pragma once
 
 #include "dataplane/http/chunked.h"
-#include "dataplane/http/framing.h"
 #include "tools/replay/content.h"
 #include "tools/replay/gather.h"
-#include "tools/replay/statistics.h"
+#include "tools/replay/shapes.h"
 
 enum response_progress {
     RESPONSE_MORE,
@@ -15,14 +14,12 @@ enum response_progress {
 
 /* Starts zeroed; gather_release frees what it holds. */
 struct response {
-    struct http_framing framing;
-    uint64_t received; /* bytes of body */
+    struct head_meaning head; /* its status is 0 until the final head is read */
+    uint64_t received;        /* bytes of body */
     uint32_t content_start;
-    uint16_t status; /* 0 until the final head is read */
-    bool began;      /* any byte has come */
-    bool differs;    /* from the origin's bytes */
-    enum cache_result cache;
-    int fault; /* with RESPONSE_MALFORMED */
+    bool began;   /* any byte has come */
+    bool differs; /* from the origin's bytes */
+    int fault;    /* with RESPONSE_MALFORMED */
     struct http_chunked chunked;
     struct gather gather;
 };
@@ -30,6 +27,7 @@ struct response {
 /* What the responses of one thread share. */
 struct response_context {
     struct content *content; /* NULL: bodies are not compared */
+    struct shapes shapes;
     struct http_head head;
 };
 
@@ -37,7 +35,7 @@ static inline void response_begin(struct response *response, uint32_t content_st
 {
     response->received = 0;
     response->content_start = content_start;
-    response->status = 0;
+    response->head.status = 0;
     response->began = false;
     response->differs = false;
     response->gather.length = 0;
@@ -50,7 +48,7 @@ enum response_progress response_read(struct response *response, struct response_
 /* Whether an orderly close of the connection completes the response. */
 static inline bool response_ends_at_close(const struct response *response)
 {
-    return response->status != 0 && response->framing.body == HTTP_BODY_UNTIL_CLOSE;
+    return response->head.status != 0 && response->head.framing.body == HTTP_BODY_UNTIL_CLOSE;
 }
 
 /* For a response that has ended. `size` is the length to expect, or SIZE_UNKNOWN. */

@@ -90,7 +90,7 @@ Test(response, the_nearest_cache_says_whether_it_was_a_hit)
         snprintf(text, sizeof(text), OK "Content-Length: 0\r\nCache-Status: %s\r\n\r\n",
                  cases[i].value);
         cr_assert_eq(read_whole(text), RESPONSE_DONE);
-        cr_assert_eq(response.cache, cases[i].result, "%s", cases[i].value);
+        cr_assert_eq(response.head.cache, cases[i].result, "%s", cases[i].value);
     }
 }
 
@@ -113,4 +113,34 @@ Test(response, any_wrong_byte_is_noticed_even_where_the_pattern_wraps)
         cr_assert_eq(response_outcome(&response, 50), OUTCOME_WRONG_BYTES);
         buffer[at] ^= 1;
     }
+}
+
+Test(response, a_head_known_by_its_shape_means_what_parsing_would_give)
+{
+    char text[] = OK "Age: 12\r\nContent-Length: 25\r\nCache-Status: c; hit=?1; ttl=3\r\n\r\n";
+    const struct span whole = {text, sizeof(text) - 1};
+    static struct response_context fresh;
+    read_split(whole, whole.length, 0);
+
+    unsigned known = 0;
+    for (size_t at = 0; at < whole.length; at++) {
+        char original = text[at];
+        for (unsigned byte = 0; byte < 256; byte++) {
+            text[at] = (char)byte;
+            const struct shape *shape = shapes_find(&context.shapes, whole);
+            if (shape == NULL)
+                continue;
+            known += text[at] != original;
+            struct span input = whole;
+            fresh.shapes = (struct shapes){0};
+            response_begin(&response, 0);
+            cr_assert_eq(response_read(&response, &fresh, &input), RESPONSE_MORE);
+            cr_assert(response.head.status == shape->meaning.status && response.received == 0 &&
+                      response.head.cache == shape->meaning.cache &&
+                      response.head.framing.length == shape->meaning.framing.length);
+        }
+        text[at] = original;
+    }
+    cr_assert_eq(known, 3 * 9, "the digits of Age and ttl may vary, and nothing else");
+    cr_assert_null(shapes_find(&context.shapes, (struct span){text, whole.length - 1}));
 }
