@@ -92,6 +92,11 @@ bool csv_read_header(struct span line, struct csv_layout *layout, const char **m
     return false;
 }
 
+static bool is_group_mark(char c)
+{
+    return c == ',' || c == '.' || c == '\'' || c == ' ' || c == '_';
+}
+
 /* Whether the text is 1,234,567 or the like, with any one mark between its groups of three. */
 static bool is_grouped_number(struct span text, uint64_t *number)
 {
@@ -101,8 +106,8 @@ static bool is_grouped_number(struct span text, uint64_t *number)
     struct span mark = {text.data, 0};
     while (mark.length < text.length && !isdigit((unsigned char)text.data[mark.length]))
         mark.length++;
-    if (mark.length == 0 || ((unsigned char)mark.data[0] < 0x80 &&
-                             (mark.length > 1 || !memchr(",.' _", mark.data[0], 5))))
+    if (mark.length == 0 ||
+        ((unsigned char)mark.data[0] < 0x80 && (mark.length > 1 || !is_group_mark(mark.data[0]))))
         return false;
     while (span_starts_with(text, mark)) {
         text = span_after(text, mark.length);

@@ -239,7 +239,9 @@ static void drain_window(struct lfu *lfu, uint64_t incoming)
             break;
         list_remove(&node->link);
         bool hit = pending_of(node) > 0;
-        fold(lfu, node, hit ? BURST_COUNT : 0);
+        if (hit)
+            fold(lfu, node, BURST_COUNT);
+        node->stamp = pack_time(lfu->traffic);
         if (hit && !(node->flags & HIT_IN_WINDOW)) {
             node->flags |= HIT_IN_WINDOW;
             list_append(&lfu->window, &node->link);

@@ -25,7 +25,7 @@ struct lfu_node {
     uint8_t pending;
     uint8_t flags;
     uint32_t level; /* its count, in a form that decay leaves unchanged */
-    uint32_t stamp; /* when hits were last folded in */
+    uint32_t stamp; /* when it left the window, or hits were last folded in */
 };
 
 _Static_assert(sizeof(struct lfu_node) <= 40, "every cached object pays for a node");

@@ -82,22 +82,23 @@ static int play_lru(const struct policy_run *run, struct tally *tally)
     struct list *links = calloc(recording->object_count, sizeof(*links));
     if (!links)
         return -ENOMEM;
-    for (size_t i = 0; i < recording->object_count; i++)
-        list_init(&links[i]);
     struct list by_age;
     list_init(&by_age);
     uint64_t room = run->capacity;
     for (size_t i = 0; i < recording->request_count; i++) {
         uint32_t object = recording->requests[i];
-        bool hit = !list_is_empty(&links[object]);
+        bool hit = links[object].next != NULL;
         count(run, i, hit, tally);
         uint64_t needed = hit ? 0 : room_for(run, object);
         if (needed > run->capacity)
             continue;
-        while (room < needed)
-            room += room_for(run, list_pop(&by_age) - links);
+        if (hit)
+            list_remove(&links[object]);
+        for (struct list *oldest; room < needed && (oldest = list_pop(&by_age));) {
+            room += room_for(run, oldest - links);
+            oldest->next = NULL;
+        }
         room -= needed;
-        list_remove(&links[object]);
         list_append(&by_age, &links[object]);
     }
     free(links);

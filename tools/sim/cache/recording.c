@@ -117,7 +117,7 @@ int recording_load(struct recording *recording, const char *const *paths, size_t
 {
     *recording = (struct recording){0};
     struct loader loader = {.recording = recording, .limit = limit};
-    int result = 0;
+    int result = grow_objects(&loader) ? 0 : error_set(error, -ENOMEM, "out of memory");
     for (size_t i = 0; i < path_count && result == 0; i++)
         result = load_file(&loader, paths[i], error);
     free(loader.slots);
