@@ -83,18 +83,13 @@ void mix_destroy(struct mix *mix)
     free(mix);
 }
 
+/* A binary search without branches, since they would be mispredicted on every other draw. */
 static unsigned draw_tenant(struct mix *mix)
 {
+    double point = random_unit(&mix->random) * mix->members[mix->count - 1].shares_so_far;
     unsigned low = 0;
-    unsigned high = mix->count - 1;
-    double point = random_unit(&mix->random) * mix->members[high].shares_so_far;
-    while (low < high) {
-        unsigned middle = (low + high) / 2;
-        if (point < mix->members[middle].shares_so_far)
-            high = middle;
-        else
-            low = middle + 1;
-    }
+    for (unsigned left = mix->count; left > 1; left -= left / 2)
+        low += (point >= mix->members[low + left / 2 - 1].shares_so_far) * (left / 2);
     return low;
 }
 
@@ -103,7 +98,8 @@ struct mix_request mix_next(struct mix *mix)
     struct mix_request request = {.tenant = draw_tenant(mix)};
     const struct member *member = &mix->members[request.tenant];
     request.rank = zipf_draw(&member->zipf, &mix->random);
-    request.object = (member->most_popular + request.rank) % member->zipf.catalogue;
+    request.object = member->most_popular + request.rank;
+    request.object -= request.object >= member->zipf.catalogue ? member->zipf.catalogue : 0;
     request.digest = random_mix((request.tenant + 1) * ZIPF_MAX_CATALOGUE + request.object);
     return request;
 }
