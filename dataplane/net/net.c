@@ -149,25 +149,20 @@ void net_flush(struct net *net)
         wake_others(net);
 }
 
-static const struct local *next_source(struct net *net, const struct address *remote,
-                                       bool on_subnet)
+static const struct local *first_source(const struct network *network, const struct address *remote,
+                                        bool (*suits)(const struct local *, const struct address *))
 {
-    const struct network *network = net->network;
-    for (unsigned i = 0; i < network->local_count; i++) {
-        const struct local *local = &network->locals[(net->next_source + i) % network->local_count];
-        if (on_subnet ? local_shares_subnet(local, remote) : routing_can_reach(local, remote)) {
-            net->next_source = local->index + 1;
-            return local;
-        }
-    }
+    for (unsigned i = 0; i < network->local_count; i++)
+        if (suits(&network->locals[i], remote))
+            return &network->locals[i];
     return NULL;
 }
 
-int net_choose_source(struct net *net, struct flow *flow, uint16_t *mtu)
+int net_choose_source(const struct net *net, struct flow *flow, uint16_t *mtu)
 {
-    const struct local *local = next_source(net, &flow->remote, true);
+    const struct local *local = first_source(net->network, &flow->remote, local_shares_subnet);
     if (!local)
-        local = next_source(net, &flow->remote, false);
+        local = first_source(net->network, &flow->remote, routing_can_reach);
     if (!local)
         return -ENETUNREACH;
     flow->local = local->index;

@@ -76,10 +76,10 @@ void net_flush(struct net *net);
 struct segment_sink net_sink(struct net *net);
 
 /*
- * For opening connections: sets `flow->local` to an address that reaches `flow->remote`, taking
- * such addresses in turn. -ENETUNREACH if there is none.
+ * For opening connections: sets `flow->local` to the first address on the remote's subnet, or else
+ * the first with a gateway to it. -ENETUNREACH if there is none.
  */
-int net_choose_source(struct net *net, struct flow *flow, uint16_t *mtu);
+int net_choose_source(const struct net *net, struct flow *flow, uint16_t *mtu);
 
 /* Whether this flow's segments will arrive at this worker. */
 bool net_owns_flow(const struct net *net, const struct flow *flow);

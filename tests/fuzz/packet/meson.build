@@ -1,0 +1,1 @@
+fuzz_targets += [['packet', files('packet.c', 'server.c'), [net_rig_dep, tcp_dep]]]

@@ -108,6 +108,8 @@ static unsigned take_turn(unsigned worker)
         arrival->segment.data = memcpy(arrival->data, segments[i].data,
                                        MIN_OF(segments[i].length, sizeof(arrival->data)));
     }
+    if (rig.serve)
+        work += rig.serve(worker, segments, count);
     net_flush(rig.nets[worker]);
     return work;
 }

@@ -49,6 +49,8 @@ struct rig {
     struct wheel wheels[RIG_WORKERS];
     uint64_t now;
     uint64_t woken;
+    /* Optional: the layer above, called on each turn between receiving and flushing. */
+    unsigned (*serve)(unsigned worker, const struct segment_in *segments, unsigned count);
 
     /* Counted in full, and kept up to the arrays' length. */
     struct frame sent[RIG_FRAMES];

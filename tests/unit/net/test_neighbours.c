@@ -140,14 +140,13 @@ Test(neighbours, far_clients_go_by_the_first_gateway_that_answers)
     rig_send(0, FAR, &route);
     cr_assert(sent_one_segment_to(other_mac));
 
-    unsigned sources = 0;
-    for (int i = 0; i < 4; i++) {
-        struct flow flow = rig_flow(FAR);
+    const char *remotes[] = {FAR, FAR6, "198.18.1.7"};
+    for (unsigned local = 0; local < COUNT_OF(remotes); local++) {
+        struct flow flow = {.remote = ip(remotes[local])};
         uint16_t mtu;
-        cr_assert(net_choose_source(rig.nets[0], &flow, &mtu) == 0 && mtu == 1500);
-        sources |= 1U << flow.local;
+        cr_assert_eq(net_choose_source(rig.nets[0], &flow, &mtu), 0);
+        cr_assert(flow.local == local && mtu == 1500);
     }
-    cr_assert_eq(sources, 1 << 0 | 1 << 2);
 }
 
 Test(neighbours, a_flood_of_silent_addresses_displaces_no_real_one)
