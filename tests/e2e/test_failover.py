@@ -1,0 +1,128 @@
+"""Dead and silent origins, several origins, and origins by name."""
+
+import contextlib
+import socket
+import struct
+import threading
+from dataclasses import dataclass
+
+import pytest
+
+from harness import DRIVER, Edge, Origin, response_bytes
+from harness.crowd import FRESH
+from lab import Lab, Namespace, Wire, wait_until
+
+UNCACHEABLE = {"Cache-Control": "no-store"}
+
+
+def start_nameserver(lab: Lab, namespace: Namespace) -> str:
+    """Knows origin.test, at an address that refuses connections and at one that takes them."""
+    with namespace.entered():
+        server = socket.socket(type=socket.SOCK_DGRAM)
+    server.bind(("127.0.0.1", 0))
+    lab.defer(server.close)
+
+    def serve() -> None:
+        with contextlib.suppress(OSError):
+            while True:
+                query, client = server.recvfrom(512)
+                question = query[12:query.index(0, 12) + 5]
+                known = question.startswith(b"\x06origin\x04test\x00")
+                hosts = [2, 1] if known and question.endswith(b"\0\1\0\1") else []
+                header = struct.pack(">5H", 0x8180 if known else 0x8183, 1, len(hosts), 0, 0)
+                records = [struct.pack(">3HIH4B", 0xc00c, 1, 1, 60, 4, 127, 0, 0, host)
+                           for host in hosts]
+                server.sendto(b"".join([query[:2], header, question, *records]), client)
+
+    threading.Thread(target=serve, daemon=True).start()
+    return f"127.0.0.1:{server.getsockname()[1]}"
+
+
+@dataclass
+class Site:
+    edge: Edge
+    backup: Origin
+    flaky: Origin
+    returning_port: int
+
+
+@pytest.fixture(scope="module")
+def site(module_lab: Lab) -> Site:
+    wire = Wire(module_lab, DRIVER)
+    backup, flaky = Origin(module_lab, wire.server), Origin(module_lab, wire.server)
+    dead, returning = wire.server.free_port(), wire.server.free_port()
+    full = wire.server.listen()  # with its backlog full, it ignores handshakes
+    full.listen(0)
+    module_lab.defer(full.close)
+    module_lab.defer(wire.server.connect(*full.getsockname()).close)
+    origins = {
+        "dead": [f"http://127.0.0.1:{dead}"],
+        "unanswering": [f"http://127.0.0.1:{full.getsockname()[1]}"],
+        "unknown": ["http://nowhere.test"],
+        "lone": [backup.url],
+        "flaky": [flaky.url, backup.url],
+        "returning": [f"http://127.0.0.1:{returning}", "http://nowhere.test", backup.url],
+        "hosts": [f"http://localhost:{backup.port}"],
+        "dns": [f"http://origin.test:{backup.port}"],
+    }
+    edge = Edge(module_lab, {
+        "limits": {"connect_timeout": "500ms", "origin_timeout": "1s"},
+        "upstream": {"nameservers": [start_nameserver(module_lab, wire.server)]},
+        "tenants": [{"name": name, "origins": urls} for name, urls in origins.items()]}, wire)
+    module_lab.defer(backup.stop)
+    module_lab.defer(flaky.stop)
+    return Site(edge, backup, flaky, returning)
+
+
+@pytest.mark.parametrize("tenant, status, logged", [
+    ("dead", 502, "Connection refused"),
+    ("unanswering", 504, "timed out"),
+    ("unknown", 502, "nowhere.test:80 cannot be resolved"),
+])
+def test_an_unreachable_origin_is_answered_and_logged(site: Site, tenant: str, status: int,
+                                                      logged: str) -> None:
+    with site.edge.connect(f"{tenant}.example") as client:
+        assert client.get("/").status == status
+        assert client.request("POST", "/", body=b"data").status == status
+    assert logged in site.edge.berth.process.log
+
+
+def test_silence_gives_504_before_the_head_and_a_cut_after_it(site: Site, path: str) -> None:
+    site.backup.route(path, b"")
+    site.backup.route(path + "/body", response_bytes(b"0123456789", FRESH)[:-5])
+    with site.edge.connect("lone.example") as head, site.edge.connect("lone.example") as body:
+        head.send_request("GET", path)
+        body.send_request("GET", path + "/body")
+        assert head.read_response().status == 504
+        assert not body.read_response().complete
+    site.backup.serve(path, b"back")
+    assert site.edge.get(path, host="lone.example").body == b"back"
+
+
+@pytest.mark.parametrize("tenant", ["hosts", "dns"])
+def test_an_origin_is_found_by_name(site: Site, path: str, tenant: str) -> None:
+    site.backup.serve(path, b"found")
+    assert site.edge.get(path, host=f"{tenant}.example").body == b"found"
+
+
+def test_requests_fail_over_and_come_back(site: Site, path: str, lab: Lab) -> None:
+    site.backup.serve(path, b"backup", UNCACHEABLE)
+    with site.edge.connect("returning.example") as client:
+        assert client.request("POST", path, body=b"data").body == b"backup"
+        failures = site.edge.counter("origin_connect_failures")
+        assert {client.get(path).body for _ in range(50)} == {b"backup"}
+        assert site.edge.counter("origin_connect_failures") < failures + 10
+        Origin(lab, site.edge.wire.server, site.returning_port).serve(path, b"first", UNCACHEABLE)
+        wait_until(lambda: client.get(path).body == b"first", "the first origin to be used again")
+    assert site.backup.requests(path)[0].body == b"data"
+
+
+def test_a_silent_origin_passes_on_a_get_but_never_a_post(site: Site, path: str) -> None:
+    site.flaky.route(path, b"")
+    site.backup.serve(path, b"backup", UNCACHEABLE)
+    with site.edge.connect("flaky.example") as get, site.edge.connect("flaky.example") as post:
+        get.send_request("GET", path)
+        post.send_request("POST", path, body=b"data")
+        assert get.read_response().body == b"backup"
+        assert post.read_response().status == 504
+    assert [request.method for request in site.backup.requests(path)] == ["GET"]
