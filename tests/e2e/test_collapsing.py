@@ -41,11 +41,11 @@ def assert_whole(response: Response, body: bytes) -> None:
 
 @pytest.fixture(scope="module")
 def two_workers(module_lab: Lab) -> Edge:
-    return Edge(module_lab, {"cache": {"slice": "64KiB"}}, workers=2)
+    return Edge(module_lab, {"cache": {"slice": "32KiB"}}, workers=2)
 
 
 @pytest.mark.once
-@pytest.mark.parametrize("size, in_chunks", [(KIB, False), (200 * KIB, False), (200 * KIB, True)],
+@pytest.mark.parametrize("size, in_chunks", [(KIB, False), (80 * KIB, False), (80 * KIB, True)],
                          ids=["small", "sliced", "chunked"])
 def test_a_thousand_clients_cause_one_request(two_workers: Edge, path: str, size: int,
                                               in_chunks: bool) -> None:
