@@ -17,6 +17,10 @@ enum {
 #define REMEMBERED_CACHES 4
 #define HALF_LIFE_CACHES 16
 
+/* Reuse is recorded to this depth, since part of a loop pays even if the whole cannot fit. */
+#define MEASURED_CACHES 2
+#define BRIDGED_PART 0.85
+
 #define WARM_UP_SECONDS 120
 
 /* Evidence that has faded below this many samples is dropped. */
@@ -25,16 +29,17 @@ enum {
 void curve_layout_init(struct curve_layout *layout, const struct allocator_params *params,
                        enum allocation_objective unit)
 {
+    uint32_t depth = MIN_OF((uint64_t)MEASURED_CACHES * params->slots, UINT32_MAX);
     *layout = (struct curve_layout){.slots = params->slots,
                                     .slot_bytes = params->slot_bytes,
                                     .max_keys = MAX_KEYS,
                                     .unit = unit,
-                                    .point_count = curve_point_at(params->slots) + 1};
+                                    .point_count = curve_point_at(depth) + 1};
     while (layout->max_keys > MIN_KEYS && layout->max_keys * params->tenant_count > KEY_BUDGET)
         layout->max_keys /= 2;
     for (unsigned point = 0; point < layout->point_count; point++) {
         uint64_t slots = point < 16 ? point : (16ULL + point % 16) << (point / 16 - 1);
-        layout->point_slots[point] = (uint32_t)MIN_OF(slots, params->slots);
+        layout->point_slots[point] = (uint32_t)MIN_OF(slots, depth);
     }
 }
 
@@ -97,6 +102,11 @@ static double cache_bytes(const struct curve *curve)
     return (double)curve->layout->slots * (double)curve->layout->slot_bytes;
 }
 
+static uint32_t measured_slots(const struct curve *curve)
+{
+    return curve->layout->point_slots[curve->layout->point_count - 1];
+}
+
 static struct shadow_rules rules_for(const struct curve *curve, unsigned level, unsigned ranking)
 {
     const struct shadow *shadow = &curve->levels[level].shadows[ranking];
@@ -130,10 +140,11 @@ static void count_hit(struct curve *curve, unsigned ranking, double depth,
                       const struct key_sample *sample, double scale)
 {
     double slots = ceil(depth / (double)curve->layout->slot_bytes);
-    unsigned point = curve_point_at((uint32_t)fmax(1, fmin(slots, curve->layout->slots)));
+    unsigned point = curve_point_at((uint32_t)fmax(1, fmin(slots, measured_slots(curve))));
     struct curve_bin *bin = &curve->bins[point];
     double worth = curve->layout->unit == ALLOCATION_BYTES ? scale * sample->bytes : scale;
     add_use(&bin->saved[ranking], sample, scale);
+    bin->recent[ranking] += worth;
     bin->variance += worth * worth / CURVE_RANKINGS;
     bin->samples += 1.0 / CURVE_RANKINGS;
     curve->bins_used = MAX_OF(curve->bins_used, point + 1);
@@ -147,7 +158,7 @@ static void rank(struct curve *curve, unsigned ranking, const struct key_sample 
     double answered = 0; /* finer levels speak for depths up to this */
     for (unsigned level = curve->finest; level <= coarsest; level++) {
         struct shadow_rules rules = rules_for(curve, level, ranking);
-        double reach = fmin(reach_of(curve, level, ranking), cache_bytes(curve));
+        double reach = fmin(reach_of(curve, level, ranking), MEASURED_CACHES * cache_bytes(curve));
         uint64_t above = shadow_use(&curve->levels[level].shadows[ranking], &rules, sample,
                                     (uint32_t)curve->now);
         double depth = (double)above * scale_of(level) + MAX_OF(sample->size, 1);
@@ -178,19 +189,24 @@ void curve_observe(struct curve *curve, const struct key_sample *sample)
         rank(curve, ranking, sample, coarsest);
 }
 
+static double faded(double sum, double factor)
+{
+    return sum > NEGLIGIBLE ? sum * factor : 0;
+}
+
 static void fade_amount(struct amount *amount, double factor)
 {
     for (unsigned unit = 0; unit < ALLOCATION_OBJECTIVE_COUNT; unit++)
-        amount->of[unit] = amount->of[unit] > NEGLIGIBLE ? amount->of[unit] * factor : 0;
+        amount->of[unit] = faded(amount->of[unit], factor);
 }
 
-/* Scales the sums down so that they stand for at most `seconds` of traffic. */
-static void fade_to(struct curve *curve, double seconds)
+/* Scales the sums down so that they stand for at most so many seconds of traffic. */
+static void fade_to(struct curve *curve, double seconds, double recent_seconds)
 {
-    if (curve->seconds <= seconds)
-        return;
-    double factor = seconds / curve->seconds;
-    curve->seconds = seconds;
+    double factor = fmin(1, seconds / curve->seconds);
+    double recent_factor = fmin(1, fmin(seconds, recent_seconds) / curve->recent_seconds);
+    curve->seconds *= factor;
+    curve->recent_seconds *= recent_factor;
     curve->size *= factor;
     fade_amount(&curve->sampled, factor);
     fade_amount(&curve->storable, factor);
@@ -202,8 +218,10 @@ static void fade_to(struct curve *curve, double seconds)
             *bin = (struct curve_bin){0};
             continue;
         }
-        for (unsigned ranking = 0; ranking < CURVE_RANKINGS; ranking++)
+        for (unsigned ranking = 0; ranking < CURVE_RANKINGS; ranking++) {
             fade_amount(&bin->saved[ranking], factor);
+            bin->recent[ranking] = faded(bin->recent[ranking], recent_factor);
+        }
         bin->variance *= factor * factor;
         bin->samples *= factor;
         used = point + 1;
@@ -227,6 +245,7 @@ void curve_step(struct curve *curve, const struct activity *activity, double sec
     double storable = activity_storable(activity);
     curve->now += seconds;
     curve->seconds += seconds;
+    curve->recent_seconds += seconds;
     curve->size += curve->open.size;
     for (unsigned unit = 0; unit < ALLOCATION_OBJECTIVE_COUNT; unit++)
         curve->sampled.of[unit] += curve->open.traffic.of[unit];
@@ -234,19 +253,52 @@ void curve_step(struct curve *curve, const struct activity *activity, double sec
     curve->last = curve->open;
     curve->open = (struct curve_tally){0};
     drift_count(&curve->drift, DRIFT_REQUESTS, storable, 1);
-    fade_to(curve, drift_step(&curve->drift, seconds, memory));
+    fade_to(curve, drift_step(&curve->drift, seconds, memory),
+            fmax(seconds, memory / DRIFT_QUICK_PART));
 }
 
-void curve_read(const struct curve *curve, enum allocation_objective unit, double *saved)
+/*
+ * A ranking shows a loop as a cliff, since each key returns when it ranks lowest. The cache does
+ * better: it admits selectively, and so keeps a steady part of a loop that does not fit. That earns
+ * most of the straight line to the top of the cliff.
+ */
+static void bridge_cliffs(const uint32_t *slots, double *saved, unsigned count)
 {
-    double per_second = curve->seconds > 0 ? 1 / curve->seconds : 0;
-    double by_frequency = 0;
-    double by_recency = 0;
-    for (unsigned point = 0; point < curve->bins_used; point++) {
-        by_frequency += curve->bins[point].saved[BY_FREQUENCY].of[unit];
-        by_recency += curve->bins[point].saved[BY_RECENCY].of[unit];
-        saved[point] = MAX_OF(by_frequency, by_recency) * per_second;
+    uint16_t hull[CURVE_MAX_POINTS] = {0};
+    unsigned top = 0;
+    for (unsigned point = 1; point < count; point++) {
+        for (; top > 0; top--) {
+            unsigned middle = hull[top];
+            unsigned first = hull[top - 1];
+            if ((saved[middle] - saved[first]) * (slots[point] - slots[middle]) >
+                (saved[point] - saved[middle]) * (slots[middle] - slots[first]))
+                break;
+        }
+        hull[++top] = point;
     }
+    for (; top > 0; top--) {
+        unsigned first = hull[top - 1];
+        double slope = (saved[hull[top]] - saved[first]) / (slots[hull[top]] - slots[first]);
+        for (unsigned point = first + 1; point < hull[top]; point++) {
+            double line = saved[first] + slope * (slots[point] - slots[first]);
+            saved[point] += BRIDGED_PART * (line - saved[point]);
+        }
+    }
+}
+
+void curve_read(const struct curve *curve, enum allocation_objective unit, double recent_part,
+                double *saved)
+{
+    double usual = curve->seconds > 0 ? (1 - recent_part) / curve->seconds : 0;
+    double recent = recent_part > 0 ? recent_part / curve->recent_seconds : 0;
+    double sums[CURVE_RANKINGS] = {0};
+    for (unsigned point = 0; point < curve->bins_used; point++) {
+        const struct curve_bin *bin = &curve->bins[point];
+        for (unsigned ranking = 0; ranking < CURVE_RANKINGS; ranking++)
+            sums[ranking] += usual * bin->saved[ranking].of[unit] + recent * bin->recent[ranking];
+        saved[point] = MAX_OF(sums[BY_FREQUENCY], sums[BY_RECENCY]);
+    }
+    bridge_cliffs(curve->layout->point_slots, saved, curve->bins_used);
 }
 
 double curve_unsampled(const struct curve *curve, enum allocation_objective unit)
@@ -269,7 +321,7 @@ double curve_refill(const struct curve *curve)
  */
 static void miss_ratios(const struct curve *curve, enum allocation_objective unit, double *ratios)
 {
-    curve_read(curve, unit, ratios);
+    curve_read(curve, unit, 0, ratios);
     double sampled = curve->sampled.of[unit];
     double storable = curve->finest > 0 ? curve->storable.of[unit] : sampled;
     double all = storable + curve->uncacheable.of[unit];

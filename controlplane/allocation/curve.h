@@ -36,8 +36,9 @@ struct amount {
 /* The hits that the slots between the point before and this one would add. */
 struct curve_bin {
     struct amount saved[CURVE_RANKINGS];
-    double variance; /* of `saved`, in the layout's unit */
-    double samples;  /* the evidence: how many sampled uses fell here */
+    double recent[CURVE_RANKINGS]; /* the same over a shorter past, in the layout's unit */
+    double variance;               /* of `saved`, in the layout's unit */
+    double samples;                /* the evidence: how many sampled uses fell here */
 };
 
 /* What the sampled uses of one interval stand for. */
@@ -65,6 +66,7 @@ struct curve {
 
     /* Sums that fade together. Divided by `seconds` they are rates. */
     double seconds;
+    double recent_seconds;  /* for the bins' `recent` */
     struct amount sampled;  /* storable traffic, as the samples tell it */
     struct amount storable; /* and as the counters do */
     struct amount uncacheable;
@@ -78,7 +80,7 @@ struct curve {
 void curve_layout_init(struct curve_layout *layout, const struct allocator_params *params,
                        enum allocation_objective unit);
 
-/* The first point with at least so many slots, which must be no more than the cache has. */
+/* The first point with at least so many slots, which must be within the layout. */
 unsigned curve_point_at(uint32_t slots);
 
 /* Reads `values`, one for each of the first `count` points and level after them, at any size. */
@@ -98,8 +100,12 @@ void curve_observe(struct curve *curve, const struct key_sample *sample);
 void curve_step(struct curve *curve, const struct activity *activity, double seconds,
                 double memory);
 
-/* Fills `saved`, for the first `bins_used` points, with the traffic saved each second. */
-void curve_read(const struct curve *curve, enum allocation_objective unit, double *saved);
+/*
+ * Fills `saved`, for the first `bins_used` points, with the traffic saved each second. The recent
+ * past has the weight `recent_part`, which must be 0 unless `unit` is the layout's.
+ */
+void curve_read(const struct curve *curve, enum allocation_objective unit, double recent_part,
+                double *saved);
 
 /* Traffic each second that the samples lack, which is that of a few hot keys outside them. */
 double curve_unsampled(const struct curve *curve, enum allocation_objective unit);

@@ -9,6 +9,9 @@
 
 #include <stdbool.h>
 
+/* The recent past is this many times shorter than the memory. */
+#define DRIFT_QUICK_PART 8
+
 #define DRIFT_SIGNALS 32
 #define DRIFT_REQUESTS 0 /* the signal that the others are parts of */
 
@@ -18,6 +21,8 @@ struct drift_signal {
     double weight;
     double quick; /* rates, over a short past and over the remembered one */
     double usual;
+    double latest;   /* the rate in the last interval */
+    double variance; /* of one second's count, judged from one interval to the next */
 };
 
 /* All zeros is a tenant that has just begun. Times are in seconds. */
@@ -25,7 +30,8 @@ struct drift {
     struct drift_signal signals[DRIFT_SIGNALS];
     double age; /* since the last change */
     double remembered;
-    double unrest; /* how much longer a surprise would count as a habit */
+    double burstiness; /* the variance of its hits over that of independent requests; 1 or more */
+    double unrest;     /* how much longer a surprise would count as a habit */
     unsigned doublings;
     bool surprised;
 };

@@ -6,6 +6,13 @@
 /* A gain must stand this many standard deviations clear of the noise in its measurement. */
 #define NOISE_MARGIN 1.0
 
+/* Traffic is trusted to last this many times as long as it has lasted. */
+#define TRUST 10
+#define MIN_TRUST_SECONDS 10
+
+/* The most that the last few seconds weigh in the forecast for a bursty tenant. */
+#define RECENT_PART 0.3
+
 /* Faded counts of sampled hits: enough to ask for slots, and too few to keep them. */
 #define FRESH_EVIDENCE 0.4
 #define FAINT_EVIDENCE 0.02
@@ -58,13 +65,13 @@ void outlook_refresh(struct outlook *outlook, const struct share *share, bool gu
     outlook->needed = extent_of(outlook, FRESH_EVIDENCE);
     outlook->traced = extent_of(outlook, FAINT_EVIDENCE);
     outlook->point_count = curve->bins_used;
-    curve_read(curve, unit, outlook->promised);
+    curve_read(curve, unit, RECENT_PART * (1 - 1 / curve->drift.burstiness), outlook->promised);
     double per_traffic = outlook->traffic > 0 ? 1 / outlook->traffic : 0;
     double per_second = 1 / curve->seconds;
     double variance = 0;
     for (unsigned point = 0; point < outlook->point_count; point++) {
         variance += curve->bins[point].variance;
-        outlook->variance[point] = variance * per_second * per_second;
+        outlook->variance[point] = variance * per_second * per_second * curve->drift.burstiness;
         outlook->promised[point] *= per_traffic;
     }
 }
@@ -110,6 +117,7 @@ static double advantage_over(const struct outlook *outlook, const struct estimat
                              uint32_t slots, double horizon)
 {
     struct estimate other = estimate_at(outlook, slots);
+    horizon = MIN_OF(horizon, TRUST * outlook->curve->drift.age + MIN_TRUST_SECONDS);
     double noise = outlook->weight * sqrt(fabs(other.variance - present->variance));
     return other.worth - present->worth - outlook_cost(outlook, slots) / horizon -
            NOISE_MARGIN * noise;
