@@ -79,6 +79,8 @@ struct bulk {
     uint64_t recovery_delivered; /* prr_delivered */
     uint64_t recovery_sent;      /* prr_out */
 
+    uint16_t proven_mss; /* a segment size that the path has carried */
+
     bool is_probing;
     bool probe_was_resent;
     uint32_t probe_end;

@@ -56,8 +56,10 @@ static void too_big(struct tcp_connection *connection, uint16_t mtu)
     }
     lower(connection, mss);
     TCP_COUNT(connection->stack, path_mtu_reductions);
-    if (tcp_bulk_need(connection))
+    if (tcp_bulk_need(connection)) {
+        connection->bulk->proven_mss = 0;
         tcp_recovery_resend_all(connection);
+    }
     connection_touch(connection);
 }
 
@@ -91,8 +93,13 @@ void tcp_path_suspect_black_hole(struct tcp_connection *connection)
 
 void tcp_path_reconsider(struct tcp_connection *connection)
 {
-    if (connection_second(connection) - connection->lowered_second < RETRY_SECONDS)
-        return;
-    connection->mss = connection->full_mss;
+    struct bulk *bulk = connection->bulk;
+    if (bulk && bulk->proven_mss > connection->mss) {
+        /* The silence was more likely an outage. If not, the next fallback will last. */
+        connection->mss = bulk->proven_mss;
+        bulk->proven_mss = 0;
+    } else if (connection_second(connection) - connection->lowered_second >= RETRY_SECONDS) {
+        connection->mss = connection->full_mss;
+    }
     connection->congestion_window = MAX_OF(connection->congestion_window, connection->mss);
 }

@@ -14,5 +14,5 @@ void tcp_path_icmp(struct tcp_connection *connection, const struct segment_in *i
 /* After a retransmission timeout: tries smaller segments if full ones may be vanishing. */
 void tcp_path_suspect_black_hole(struct tcp_connection *connection);
 
-/* Tries the full size again if it was lowered long ago. */
+/* After progress: tries a larger size again, if it worked before or was given up long ago. */
 void tcp_path_reconsider(struct tcp_connection *connection);

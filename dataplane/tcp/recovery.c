@@ -147,7 +147,7 @@ static void judge_probe(struct tcp_connection *connection, const struct report *
     struct bulk *bulk = connection->bulk;
     if (!bulk->is_probing || is_before(connection->send_unacked, bulk->probe_end))
         return;
-    if (!bulk->probe_was_resent || (report->advance == 0 && report->delivery.bytes == 0)) {
+    if (!bulk->probe_was_resent || (report->is_duplicate && report->delivery.bytes == 0)) {
         bulk->is_probing = false;
     } else if (is_after(connection->send_unacked, bulk->probe_end)) {
         bulk->is_probing = false;

@@ -1,16 +1,16 @@
 """Berth's TCP against Linux's, through a router that loses packets or has a small MTU."""
 
 import socket
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from harness import DRIVER, Edge, pattern, request_bytes
+from harness import DRIVER, Connection, Edge, pattern, request_bytes
 from lab import RoutedWire, wait_until
 
 pytestmark = pytest.mark.bypass
 
 BODY = pattern(20 << 20)
-FAMILIES = pytest.mark.parametrize("ipv6", [False, True], ids=["ipv4", "ipv6"])
 CONFIG = {"tenants": [{"name": "a"}]}
 
 
@@ -31,22 +31,27 @@ def edge(shared_edge):
     shared_edge.wire.link.lose(0)
 
 
-def download(edge, ipv6):
-    with edge.connect(ipv6=ipv6, timeout=60) as connection:
+def download(connection):
+    with connection:
         response = connection.get("/large")
     assert response.status == 200 and response.complete
     is_intact = response.body == BODY
     assert is_intact
 
 
-@FAMILIES
-@pytest.mark.parametrize("percent", [1, 2, 5])
-def test_a_download_survives_loss_both_ways(edge, percent, ipv6):
-    edge.wire.link.lose(percent)
-    before = edge.counter("tcp_recoveries")
-    download(edge, ipv6)
-    assert min(edge.wire.link.losses()) > 0
-    assert edge.counter("tcp_recoveries") > before
+def test_downloads_survive_loss_both_ways(edge):
+    """All at once, because they spend most of their time waiting."""
+    links, connections = [], []
+    for percent in 1, 2, 5:
+        for address in edge.wire.address, edge.wire.address6:
+            links.append(link := edge.wire.subscriber())
+            link.lose(percent)
+            connections.append(Connection(link.namespace.connect(address, edge.wire.port, 60),
+                                          edge.host))
+    with ThreadPoolExecutor(len(connections)) as pool:
+        list(pool.map(download, connections))
+    assert all(min(link.losses()) > 0 for link in links)
+    assert edge.counter("tcp_recoveries") > 0
 
 
 def test_an_upload_survives_loss(edge, path):
@@ -64,7 +69,7 @@ def test_a_client_without_sack_timestamps_or_scaling_survives_loss(lab):
     for option in "sack", "timestamps", "window_scaling":
         edge.wire.client.sysctl(f"net.ipv4.tcp_{option}", 0)
     edge.wire.link.lose(0.2)
-    download(edge, ipv6=False)
+    download(edge.connect())
     assert edge.counter("tcp_recoveries") > 0
 
 
@@ -74,13 +79,13 @@ def test_a_download_crosses_a_small_mtu(lab, icmp):
     if not icmp:
         edge.wire.silence_icmp()
     for ipv6 in False, True:
-        download(edge, ipv6)
+        download(edge.connect(ipv6=ipv6))
     counters = edge.berth.counters()
     assert counters["tcp_path_mtu_reductions"] == (2 if icmp else 0)
     assert counters["tcp_black_holes"] == (0 if icmp else 2)
 
 
-@FAMILIES
+@pytest.mark.parametrize("ipv6", [False, True], ids=["ipv4", "ipv6"])
 def test_a_client_that_has_finished_sending_gets_its_whole_response(edge, ipv6):
     with edge.connect(ipv6=ipv6) as connection:
         connection.send_request("GET", "/large")

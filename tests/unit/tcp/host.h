@@ -5,6 +5,7 @@
 #include "dataplane/tcp/wire.h"
 
 #define SERVER_PORT 80
+#define FIRST_CLIENT_PORT 10000
 #define PATTERN_PERIOD 65521
 #define PATTERN_RUN 65536
 

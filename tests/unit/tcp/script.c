@@ -2,7 +2,6 @@
 
 #include <stdlib.h>
 
-#define FIRST_PORT 10000
 #define SLACK 200
 
 /* Puts the wrap of the peer's timestamps a tenth of a second after the start. */
@@ -12,7 +11,7 @@ struct script script;
 
 static struct client *client_of(const struct tcp_connection *connection)
 {
-    return &script.clients[tcp_flow(connection)->remote_port - FIRST_PORT];
+    return &script.clients[tcp_flow(connection)->remote_port - FIRST_CLIENT_PORT];
 }
 
 static int on_accept(void *context UNUSED, struct tcp_connection *connection)
@@ -38,7 +37,7 @@ static void on_ready(struct tcp_connection *connection)
 
 void use_client(unsigned number)
 {
-    script.flow.remote_port = FIRST_PORT + number;
+    script.flow.remote_port = FIRST_CLIENT_PORT + number;
     script.client = &script.clients[number];
 }
 

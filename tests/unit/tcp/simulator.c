@@ -6,7 +6,6 @@
 #include "dataplane/tcp/secret.h"
 #include "dataplane/tcp/table.h"
 
-#define FIRST_PORT 40000
 #define TURN_TIME 10
 #define LONGEST_RUN (600 * SECOND)
 
@@ -21,7 +20,7 @@ static struct party **party_of(struct tcp_connection *connection)
 static int on_accept(void *context, struct tcp_connection *connection)
 {
     struct simulator *simulator = context;
-    unsigned number = tcp_flow(connection)->remote_port - FIRST_PORT;
+    unsigned number = tcp_flow(connection)->remote_port - FIRST_CLIENT_PORT;
     struct party *party = &simulator->transfers[number].parties[SERVER];
     party->connection = connection;
     *party_of(connection) = party;
@@ -40,7 +39,7 @@ static void on_ready(struct tcp_connection *connection)
 
 static struct flow flow_at(const struct scenario *scenario, enum side side, unsigned number)
 {
-    uint16_t ports[SIDES] = {FIRST_PORT + number, SERVER_PORT};
+    uint16_t ports[SIDES] = {FIRST_CLIENT_PORT + number, SERVER_PORT};
     struct flow flow = {.remote_port = ports[!side], .local_port = ports[side]};
     address_parse(addresses[scenario->ipv6][!side], &flow.remote);
     return flow;

@@ -149,6 +149,33 @@ Test(transfers, a_black_hole_below_1280_is_crossed_too)
     assert_within(outcome.time, 5 * SECOND);
 }
 
+static struct simulator *begin_download(void)
+{
+    struct simulator *simulator = simulator_create((struct scenario){.path = subscriber});
+    simulator_open(simulator, 100, 4 * MIB);
+    simulator_run(simulator, 10 * RTT);
+    return simulator;
+}
+
+Test(transfers, an_outage_does_not_leave_segments_small)
+{
+    struct simulator *simulator = begin_download();
+    simulator->scenario.path.loss = 1;
+    simulator_run(simulator, 5 * SECOND);
+    simulator->scenario.path.loss = 0;
+    assert_within(simulator_finish(simulator), 9 * SECOND);
+    cr_assert_lt(simulator->hosts[SERVER].counters->tcp_segments_sent, 4 * MIB / MSS * 1.1);
+    simulator_destroy(simulator);
+}
+
+Test(transfers, a_black_hole_that_opens_midway_is_crossed)
+{
+    struct simulator *simulator = begin_download();
+    simulator->scenario.path.mtu = 1400;
+    assert_within(simulator_finish(simulator), 8 * SECOND);
+    simulator_destroy(simulator);
+}
+
 Test(transfers, a_late_flow_gets_its_share)
 {
     struct simulator *simulator = simulator_create((struct scenario){.path = subscriber});
