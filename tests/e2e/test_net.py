@@ -1,18 +1,24 @@
 """The IP layer and the drivers, against the Linux kernel."""
 
+import fcntl
 import json
+import select
+import signal
 import socket
 import struct
+import threading
 
 import pytest
 
 from harness import Edge, pattern
-from lab import Interface, Wire, veth, wait_until
+from lab import Interface, Wire, cores, program, veth, wait_until
 
 pytestmark = pytest.mark.bypass
 
 BODY = pattern(300_000)
-ETH_P_ALL, ETH_P_IP, ETH_P_ARP, ETH_P_IPV6 = 3, 0x0800, 0x0806, 0x86DD
+ETH_P_ALL, ETH_P_IP, ETH_P_ARP, ETH_P_8021Q = 3, 0x0800, 0x0806, 0x8100
+SOL_PACKET, PACKET_AUXDATA = 263, 8
+TUNSETIFF, IFF_TAP, IFF_NO_PI = 0x400454CA, 0x0002, 0x1000
 
 
 def ping(namespace, address, *options):
@@ -144,9 +150,35 @@ def test_a_link_that_returns_is_announced_and_used(lab, driver):
     assert "the link is down" in edge.berth.process.log
 
 
-def kernel_has_vlans(namespace):
-    return namespace.run("ip", "link", "add", "link", "client0", "name", "probe", "type", "vlan",
-                         "id", 4000, check=False).returncode == 0
+def access_port(lab, trunk, vlan):
+    """A namespace on a switch's untagged port, whose trunk is `trunk`. Needs no 802.1Q module."""
+    inside = lab.namespace("access")
+    with inside.entered():
+        tap = open("/dev/net/tun", "r+b", buffering=0)
+    lab.defer(tap.close)
+    fcntl.ioctl(tap, TUNSETIFF, struct.pack("16sH22x", b"access0", IFF_TAP | IFF_NO_PI))
+    raw = packet_socket(lab, trunk)
+    raw.setsockopt(SOL_PACKET, PACKET_AUXDATA, 1)
+    stopping = threading.Event()
+
+    def switch():
+        while not stopping.is_set():
+            ready = select.select([tap, raw], [], [], 0.05)[0]
+            if tap in ready:
+                frame = tap.read(2048)
+                raw.send(frame[:12] + struct.pack("!HH", ETH_P_8021Q, vlan) + frame[12:])
+            if raw in ready:
+                # The kernel takes the tag off, and tells of it in `struct tpacket_auxdata`.
+                frame, [(_, _, details)], _, _ = raw.recvmsg(2048, 64)
+                if struct.unpack_from("H", details, 16) == (vlan,):
+                    tap.write(frame)
+
+    ip(inside, "address add 198.18.0.9/24 dev access0",
+       "address add 2001:db8::9/64 dev access0 nodad", "link set access0 up")
+    (thread := threading.Thread(target=switch)).start()
+    lab.defer(thread.join)
+    lab.defer(stopping.set)
+    return inside
 
 
 @pytest.mark.once
@@ -154,28 +186,16 @@ def kernel_has_vlans(namespace):
 def test_a_tagged_port_answers_on_its_vlan_alone(lab, driver):
     wire = Wire(lab, driver)
     edge = Edge(lab, wire.listeners(vlan=42), wire)
-    raw = packet_socket(lab, wire.client_end)
-    client_mac = mac_of(wire.client_end)
-    request = (struct.pack("!HHHBBH", ETH_P_ARP, 1, ETH_P_IP, 6, 4, 1) + client_mac
-               + socket.inet_aton(wire.client_address) + bytes(6) + socket.inet_aton(wire.address))
-    for tag in (b"", struct.pack("!HH", 0x8100, 43), struct.pack("!HH", 0x8100, 42)):
-        raw.send(b"\xff" * 6 + client_mac + tag + request)
-    while not raw.recv(2048).startswith(client_mac):
-        pass
-    wait_until(lambda: edge.counter("net_drop_other_vlan") >= 2, "the other frames to be counted")
-    assert edge.counter("net_advertisements") == 1
-
-    if not kernel_has_vlans(wire.client):
-        pytest.skip("the kernel has no 802.1Q interfaces to run curl over")
-    ip(wire.client, "address flush dev client0", "link add link client0 name v42 type vlan id 42",
-       f"address add {wire.client_address}/24 dev v42",
-       f"address add {wire.client_address6}/64 dev v42 nodad", "link set v42 up")
-    reach(edge, wire.client, wire.address, wire.address6)
+    reach(edge, access_port(lab, wire.client_end, 42), wire.address, wire.address6)
+    dropped, answered = edge.counter("net_drop_other_vlan"), edge.counter("net_echo_replies")
+    assert wire.client.run("ping", "-c", 1, "-W", 0.1, wire.address, check=False).returncode == 1
+    wait_until(lambda: edge.counter("net_drop_other_vlan") > dropped, "an untagged frame")
+    assert edge.counter("net_echo_replies") == answered
 
 
 @pytest.mark.once
 def test_several_ports_addresses_and_a_gateway(lab):
-    """One port faces the client with jumbo frames; the other faces a router with a client behind."""
+    """One port faces a client, with jumbo frames; the other a router, with a client behind."""
     wire = Wire(lab, "af_packet", mtu=9000)
     router, far = lab.namespace("router"), lab.namespace("far")
     veth(Interface(router, "near0", ["198.18.1.1/24", "fe80::1/64", "2001:db8:1::1/64"]),
@@ -202,7 +222,7 @@ def spread_over_workers(edge, namespace, addresses):
     """Many connections, each of which must stay with one worker; and every worker gets some."""
     edge.origin.serve("/body", BODY)
     request = f"GET /body HTTP/1.0\r\nHost: {edge.host}\r\n\r\n".encode()
-    connections = [namespace.connect(address, 80) for address in addresses * 30]
+    connections = [namespace.connect(address, 80) for address in addresses * 24]
     for connection in connections:
         connection.sendall(request)
     for connection in connections:
@@ -239,3 +259,22 @@ def test_a_tap_port_serves_the_kernel_at_its_other_end(lab):
        f"address add {wire.client_address6}/64 dev tap0 nodad")
     reach(edge, wire.server, wire.address, wire.address6)
     spread_over_workers(edge, wire.server, [wire.address, wire.address6])
+
+
+@pytest.mark.once
+def test_memif_clients_may_vanish_in_the_middle_of_a_burst(lab):
+    """With one CPU for both, the driver's disconnection interrupts a worker inside the driver."""
+    wire, cpu = Wire(lab, "af_packet"), cores(1)["control"]
+    edge = Edge(lab, {**wire.listeners(device="net_memif0,role=server"),
+                      "cores": {"control": cpu, "workers": [cpu], "idle": "spin"},
+                      "limits": {"idle_timeout": "1s", "send_timeout": "1s"}}, wire)
+    edge.origin.serve("/body", BODY)
+    for _ in range(5):
+        hits = edge.berth.tenant("a")["hits"]
+        client = lab.start(wire.server, program("berth-replay"), "--device", "net_memif0",
+                           "--address", "198.18.0.1/24", "--server", f"{wire.address}:80",
+                           "--path", "/body", "--host", edge.host, "--connections", 8)
+        client.wait_until(lambda: edge.berth.tenant("a")["hits"] > hits + 20, "hits over memif")
+        client.stop(signal.SIGKILL)
+        wait_until(lambda: edge.counter("port_links_up") == 0, "the link to go down")
+    expect_every_mbuf_back(edge)

@@ -42,14 +42,22 @@ static unsigned choose_queue(const struct frame *frame)
     return nic.table[rte_softrss(words, count + 1, nic.key) % NIC_TABLE_SIZE];
 }
 
+static void free_frame(void *data, void *context UNUSED)
+{
+    free(data);
+}
+
 struct rte_mbuf *nic_deliver(const struct frame *frame)
 {
     struct nic_queue *queue = &nic.queues[choose_queue(frame)];
     struct rte_mbuf *mbuf = rte_pktmbuf_alloc(queue->pool);
     REQUIRE(mbuf && queue->received_count < NIC_RING);
-    void *data = rte_pktmbuf_append(mbuf, frame->length);
-    REQUIRE(data);
-    memcpy(data, frame->bytes, frame->length);
+    /* On the heap, where a sanitizer sees a read past the frame's end or after its release. */
+    void *data = memcpy(malloc(MAX_OF(frame->length, 1)), frame->bytes, frame->length);
+    struct rte_mbuf_ext_shared_info *shared = mbuf->buf_addr;
+    *shared = (struct rte_mbuf_ext_shared_info){.free_cb = free_frame, .refcnt = 1};
+    rte_pktmbuf_attach_extbuf(mbuf, data, RTE_BAD_IOVA, frame->length, shared);
+    mbuf->pkt_len = mbuf->data_len = frame->length;
     queue->received[queue->received_count++] = mbuf;
     return mbuf;
 }

@@ -100,7 +100,7 @@ Test(input, segments_reach_tcp_whatever_surrounds_them)
     expect_segment(tagged(six, 0xa007), FAR6, 4);
     rig_clear();
     struct rte_mbuf *stripped = nic_deliver(&four);
-    stripped->ol_flags = RTE_MBUF_F_RX_VLAN | RTE_MBUF_F_RX_VLAN_STRIPPED;
+    stripped->ol_flags |= RTE_MBUF_F_RX_VLAN | RTE_MBUF_F_RX_VLAN_STRIPPED;
     stripped->vlan_tci = 7;
     rig_settle();
     cr_assert(rig.arrival_count == 1 && rig.arrivals[0].segment.flow.local == 3);
@@ -176,10 +176,10 @@ Test(input, checksums_are_left_to_a_device_only_when_it_finds_them_good, .init =
     cr_assert(nic.configuration.rxmode.offloads & RTE_ETH_RX_OFFLOAD_TCP_CKSUM);
     struct frame good = frame_tcp(PEER, 40000, US, "GET");
     struct frame bad = damaged(good, IP + IPV4_SIZE + TCP_CHECKSUM);
-    nic_deliver(&bad)->ol_flags = RTE_MBUF_F_RX_L4_CKSUM_GOOD;
-    nic_deliver(&good)->ol_flags = RTE_MBUF_F_RX_L4_CKSUM_BAD;
+    nic_deliver(&bad)->ol_flags |= RTE_MBUF_F_RX_L4_CKSUM_GOOD;
+    nic_deliver(&good)->ol_flags |= RTE_MBUF_F_RX_L4_CKSUM_BAD;
     for (int i = 0; i < 20; i++)
-        nic_deliver(&bad)->ol_flags = RTE_MBUF_F_RX_L4_CKSUM_NONE;
+        nic_deliver(&bad)->ol_flags |= RTE_MBUF_F_RX_L4_CKSUM_NONE;
     rig_settle();
     cr_assert(rig.arrival_count == 2 && COUNTED(net_drop_tcp_checksum) == 20);
     char line[512];
