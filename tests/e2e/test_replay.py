@@ -259,7 +259,7 @@ def test_memif_against_berth(lab):
     accepted = berth.counters()["tcp_accepted"]
     report = replay(namespace, *words, "--idle", 3000, "--connections", 10)
     assert (report["hits"], report["idle_held"], report["idle_lost"]) == (1000, 3000, 0)
-    assert berth.counters()["tcp_accepted"] == accepted + 3010
+    assert berth.counters()["tcp_accepted"] >= accepted + 3010
     assert berth.process.stop() == 0
 
 

@@ -8,6 +8,7 @@
 #include <rte_eth_ring.h>
 #include <rte_ethdev.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 #include "controlplane/config/config.h"
 #include "controlplane/core/steering.h"
@@ -35,7 +36,6 @@ struct rig {
     struct config *config;
     struct replay_settings replay;
     struct allocator *allocator;
-    bool has_eal;
     struct dataplane *dataplane;
     struct event_base *events;
     struct steering *steering;
@@ -77,13 +77,12 @@ static int start_dataplane(struct rig *rig, struct error *error)
         settings->tenants[i].slots = allocator_slots(rig->allocator, i);
     uint64_t memory =
         dataplane_memory_needed(settings) + network_memory_needed(&rig->replay.port, 1, 1);
-    rig->has_eal = eal_start(&(struct eal_params){.control_cpu = rig->config->control_cpu,
-                                                  .worker_cpus = settings->worker_cpus,
-                                                  .worker_count = 1,
-                                                  .memory = memory,
-                                                  .hugepages = rig->config->hugepages},
-                             error) == 0;
-    int port = rig->has_eal ? join_ports(error) : -EIO;
+    struct eal_params eal = {.control_cpu = rig->config->control_cpu,
+                             .worker_cpus = settings->worker_cpus,
+                             .worker_count = 1,
+                             .memory = memory,
+                             .hugepages = rig->config->hugepages};
+    int port = eal_start(&eal, error) == 0 ? join_ports(error) : -EIO;
     if (port < 0 || (rig->dataplane = dataplane_create(settings, error)) == NULL)
         return -EIO;
 
@@ -129,25 +128,6 @@ static json_t *run_once(struct rig *rig)
     return run;
 }
 
-/* Each end may hold the other's mbufs, so the worker must not run once the client's pool is gone.
- */
-static void stop(struct rig *rig)
-{
-    if (rig->steering != NULL)
-        steering_destroy(rig->steering);
-    if (rig->dataplane != NULL)
-        dataplane_destroy(rig->dataplane);
-    if (rig->session != NULL)
-        session_destroy(rig->session);
-    if (rig->events != NULL)
-        event_base_free(rig->events);
-    if (rig->has_eal)
-        eal_stop();
-    if (rig->allocator != NULL)
-        allocator_destroy(rig->allocator);
-    config_free(rig->config);
-}
-
 int main(int argc, char **argv)
 {
     static struct rig rig;
@@ -170,6 +150,6 @@ int main(int argc, char **argv)
     } else {
         log_error("%s", error.message);
     }
-    stop(&rig);
-    return result < 0;
+    /* Each end may hold the other's mbufs, so neither can be taken down first. No file is left. */
+    _exit(fflush(stdout) != 0 || result < 0);
 }

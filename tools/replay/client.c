@@ -1,5 +1,6 @@
 #include "tools/replay/client.h"
 
+#include <assert.h>
 #include <inttypes.h>
 #include <math.h>
 #include <stdlib.h>
@@ -24,12 +25,20 @@ struct connection {
     struct response response;
 };
 
+/* All that an idle connection needs. */
+struct held {
+    struct client *client;
+    struct stream *stream; /* NULL once it is lost */
+};
+
 struct client {
     struct client_params params;
     struct list spare;
     struct list busy;
     struct connection *connections;
     size_t connection_count;
+    struct held *held;
+    size_t held_count;
     unsigned next_server;
     bool ever_connected;
 
@@ -231,24 +240,28 @@ static void issue(struct client *client, uint64_t intended)
     transmit(connection);
 }
 
-/* A held connection needs no state of its own: any event but a spurious one is its end. */
+/* Any input, or its end, means that the connection is no longer idle. */
 static void held_ready(struct stream *stream)
 {
     struct span input;
     if (stream_peek(stream, &input) == -EAGAIN)
         return;
-    struct client *client = stream->user;
-    client->state.idle_held--;
-    client->state.idle_lost++;
+    struct held *held = stream->user;
+    held->client->state.idle_held--;
+    held->client->state.idle_lost++;
+    held->stream = NULL;
     stream_abort(stream);
 }
 
 static void hold_stream(struct connection *connection)
 {
-    connection->stream->ready = held_ready;
-    connection->stream->user = connection->client;
+    struct client *client = connection->client;
+    struct held *held = &client->held[client->held_count++];
+    *held = (struct held){client, connection->stream};
+    held->stream->ready = held_ready;
+    held->stream->user = held;
     connection->stream = NULL;
-    connection->client->state.idle_held++;
+    client->state.idle_held++;
 }
 
 static void complete(struct connection *connection, bool reusable)
@@ -395,6 +408,7 @@ void client_begin(struct client *client, enum client_pass pass, const struct pac
     client->concurrency = settings->connections;
     if (pass == CLIENT_HOLD) {
         client->pace.requests = settings->idle_connections;
+        assert(client->held_count == 0);
         client->concurrency = client->connection_count;
     }
     client->sending = true;
@@ -458,8 +472,10 @@ struct client *client_create(const struct client_params *params)
     size_t openers = MIN_OF(settings->idle_connections, HOLD_CONCURRENCY);
     size_t count = MAX_OF(settings->connections, openers);
     client->connections = calloc(MAX_OF(count, 1), sizeof(*client->connections));
+    client->held = calloc(MAX_OF(settings->idle_connections, 1), sizeof(*client->held));
     client->responses.content = settings->verify ? content_create() : NULL;
-    if (client->connections == NULL || (settings->verify && client->responses.content == NULL)) {
+    if (client->connections == NULL || client->held == NULL ||
+        (settings->verify && client->responses.content == NULL)) {
         client_destroy(client);
         return NULL;
     }
@@ -473,8 +489,14 @@ void client_destroy(struct client *client)
 {
     if (client == NULL)
         return;
-    for (size_t i = 0; i < client->connection_count; i++)
+    for (size_t i = 0; i < client->connection_count; i++) {
+        drop_stream(&client->connections[i], false);
         gather_release(&client->connections[i].response.gather);
+    }
+    for (size_t i = 0; i < client->held_count; i++)
+        if (client->held[i].stream != NULL)
+            stream_abort(client->held[i].stream);
+    free(client->held);
     free(client->connections);
     free(client->responses.content);
     free(client);

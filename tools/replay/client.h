@@ -12,7 +12,7 @@
 enum client_pass {
     CLIENT_LOAD, /* the workload, at a pace */
     CLIENT_WARM, /* every object once, in a closed loop */
-    CLIENT_HOLD, /* the idle connections: each makes one request, and is then kept open */
+    CLIENT_HOLD, /* once: each idle connection makes one request, and is then kept open */
 };
 
 struct client_params {
@@ -42,7 +42,7 @@ uint64_t client_most_connections(const struct replay_settings *settings);
 /* NULL without memory. What `params` points to must outlive it. */
 struct client *client_create(const struct client_params *params);
 
-/* Leaves its streams to the transport, which must not be polled again. */
+/* Resets its connections, so their transport must still be open. */
 void client_destroy(struct client *client);
 
 /* Starts a pass with fresh statistics. Only CLIENT_LOAD reads `pace`. None may be running. */

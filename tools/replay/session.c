@@ -70,8 +70,8 @@ struct session *session_create(const struct replay_settings *settings, struct so
 
 void session_destroy(struct session *session)
 {
-    transport_close(session->transport);
     client_destroy(session->client);
+    transport_close(session->transport);
     source_destroy(session->source);
     free(session);
 }
@@ -157,18 +157,6 @@ int session_finish(struct session *session, struct error *error)
     return -EHOSTUNREACH;
 }
 
-static int wait_for_link(struct session *session, struct error *error)
-{
-    uint64_t deadline = clock_now() + session->settings->timeout;
-    while (!transport_is_up(session->transport) && !stop_is_requested()) {
-        if (clock_now() > deadline)
-            return error_set(error, -ENETDOWN, "the link of %s stays down; is its peer running?",
-                             session->settings->port.device);
-        session_run(session, MILLISECOND);
-    }
-    return 0;
-}
-
 static int run_preparation(struct session *session, enum client_pass pass, struct error *error)
 {
     session_begin(session, pass, NULL);
@@ -182,7 +170,7 @@ static int run_preparation(struct session *session, enum client_pass pass, struc
 
 int session_prepare(struct session *session, struct error *error)
 {
-    int result = wait_for_link(session, error);
+    int result = transport_reach_servers(session->transport, session->settings, error);
     if (result == 0 && session->settings->warm && !stop_is_requested())
         result = run_preparation(session, CLIENT_WARM, error);
     if (result == 0 && session->settings->idle_connections > 0 && !stop_is_requested()) {

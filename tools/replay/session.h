@@ -13,7 +13,7 @@ void session_destroy(struct session *session);
 /* Reads the workload of `settings`, with the first server as the default Host. */
 struct source *session_load_source(const struct replay_settings *settings, struct error *error);
 
-/* Waits for the link, then makes the warm-up pass and opens the idle connections, if asked to. */
+/* Reaches the servers, then makes the warm-up pass and opens the idle connections, if asked to. */
 int session_prepare(struct session *session, struct error *error);
 
 /* Starts a pass, which goes on as session_run is called. */

@@ -11,10 +11,13 @@
 #include "dataplane/stream/bypass/bypass.h"
 #include "dataplane/stream/kernel/kernel.h"
 #include "tools/replay/client.h"
+#include "tools/replay/stop.h"
 
 #define SPARE_FILES 16
-#define CLOSING_CONNECTIONS (256 * KIB) /* room for those that we have given up */
-#define NAP (200ULL)                    /* a port that expects nothing still answers ARP */
+#define DRAIN_PATIENCE (500 * MILLISECOND)
+#define LAST_FRAMES_TIME (10 * MILLISECOND) /* for the peer to take them from a shared ring */
+#define CLOSING_CONNECTIONS (256 * KIB)     /* room for those that we have given up */
+#define NAP (200ULL)                        /* a port that expects nothing still answers ARP */
 
 struct transport {
     struct wheel *wheel;
@@ -126,21 +129,85 @@ struct transport *transport_open(const struct replay_settings *settings, struct 
     return transport;
 }
 
+static void turn(struct transport *transport)
+{
+    wheel_advance(transport->wheel, clock_now());
+    bypass_poll(transport->bypass);
+    bypass_flush(transport->bypass);
+}
+
+/* Resets leave only as fast as the port takes them, and a lost one strands the server's end. */
+static void drain(struct transport *transport)
+{
+    const uint64_t *open = &bypass_counters(transport->bypass)->tcp_connections;
+    for (uint64_t left = UINT64_MAX, deadline = NEVER; transport->wheel->now < deadline;) {
+        turn(transport);
+        if (*open < left)
+            deadline = transport->wheel->now + (*open > 0 ? DRAIN_PATIENCE : LAST_FRAMES_TIME);
+        left = *open;
+    }
+}
+
 void transport_close(struct transport *transport)
 {
     if (transport == NULL)
         return;
     kernel_destroy(transport->kernel);
-    if (transport->bypass != NULL)
+    if (transport->bypass != NULL) {
+        drain(transport);
         bypass_destroy(transport->bypass);
+    }
     if (transport->network != NULL)
         network_destroy(transport->network);
     free(transport);
 }
 
-bool transport_is_up(const struct transport *transport)
+static void note_ready(struct stream *stream)
 {
-    return transport->kernel != NULL || network_links_are_up(transport->network);
+    *(bool *)stream->user = true;
+}
+
+static int reach_server(struct transport *transport, const struct endpoint *server,
+                        uint64_t deadline)
+{
+    struct stream *stream = transport_connect(transport, server);
+    if (stream == NULL)
+        return -ENETUNREACH;
+    bool answered = false;
+    stream->ready = note_ready;
+    stream->user = &answered;
+    while (!answered && transport->wheel->now < deadline && !stop_is_requested())
+        turn(transport);
+    int result = answered ? stream_error(stream) : stop_is_requested() ? 0 : -ETIMEDOUT;
+    stream_abort(stream);
+    return result;
+}
+
+int transport_reach_servers(struct transport *transport, const struct replay_settings *settings,
+                            struct error *error)
+{
+    if (transport->bypass == NULL)
+        return 0;
+    for (uint64_t deadline = clock_now() + settings->timeout;
+         !network_links_are_up(transport->network) && !stop_is_requested(); usleep(NAP)) {
+        turn(transport);
+        if (transport->wheel->now > deadline)
+            return error_set(error, -ENETDOWN, "the link of %s stays down; is its peer running?",
+                             settings->port.device);
+    }
+    for (const struct endpoint *server = settings->servers;
+         server < settings->servers + settings->server_count; server++) {
+        if (server > settings->servers && address_equals(&server->address, &server[-1].address))
+            continue;
+        char address[ADDRESS_TEXT_SIZE];
+        int result = reach_server(transport, server, clock_now() + settings->timeout);
+        if (result < 0)
+            return error_set(error, result, "cannot connect to %s port %u: %s%s",
+                             address_format(&server->address, address), server->port,
+                             strerror(-result),
+                             result == -ENETUNREACH ? "; check --address and --gateway" : "");
+    }
+    return 0;
 }
 
 struct stream *transport_connect(void *context, const struct endpoint *server)

@@ -16,10 +16,16 @@ int transport_start_eal(struct port_settings *port, char *const *arguments, unsi
 /* Opens `settings->port` if it has a device, for which the EAL must be up. One thread uses it. */
 struct transport *transport_open(const struct replay_settings *settings, struct wheel *wheel,
                                  struct error *error);
+
+/* First lets the last segments of the streams that were given up leave. */
 void transport_close(struct transport *transport);
 
-/* False until a port's link is up. */
-bool transport_is_up(const struct transport *transport);
+/*
+ * On a DPDK port, waits for the link and opens one connection to each server address, so that no
+ * run begins by losing its first segments while a neighbour is sought.
+ */
+int transport_reach_servers(struct transport *transport, const struct replay_settings *settings,
+                            struct error *error);
 
 /* Fits client_params.connect. */
 struct stream *transport_connect(void *transport, const struct endpoint *server);
