@@ -223,6 +223,17 @@ static void require(struct given *given, enum option_code code, bool condition, 
         given->status = error_set(given->error, -EINVAL, "%s %s", flags[code], what);
 }
 
+static bool is_stdout(const char *path)
+{
+    return path && strcmp(path, "-") == 0;
+}
+
+static unsigned stdout_users(const struct given *given)
+{
+    return !!given->text[OPTION_JSON] + is_stdout(given->text[OPTION_CSV]) +
+           is_stdout(given->text[OPTION_SVG]);
+}
+
 static void check_combination(struct given *given, const struct scenario *scenario)
 {
     bool traces = given->text[OPTION_TRACE];
@@ -239,6 +250,9 @@ static void check_combination(struct given *given, const struct scenario *scenar
     require(given, OPTION_CACHE, scenario->real_cache || !traces, "model needs --zipf");
     require(given, OPTION_WITHOUT, scenario->params.settings.policy == ALLOCATION_GUIDED_SARSA,
             "needs --policy guided-sarsa");
+    for (enum option_code code = OPTION_CSV; code <= OPTION_SVG; code++)
+        require(given, code, !is_stdout(given->text[code]) || stdout_users(given) == 1,
+                "cannot share standard output; name a file");
 }
 
 static int add_tenant(struct scenario *scenario, enum option_code code, const char *text,
@@ -277,6 +291,7 @@ int alloc_options_parse(int argc, char **argv, struct alloc_options *options,
     given.status = collect(argc, argv, &given, scenario);
     *options = (struct alloc_options){.help = given.text[OPTION_HELP],
                                       .json = given.text[OPTION_JSON],
+                                      .table = stdout_users(&given) == 0,
                                       .timing = given.text[OPTION_TIMING],
                                       .no_optimum = given.text[OPTION_NO_OPTIMUM],
                                       .csv = given.text[OPTION_CSV],

@@ -7,6 +7,7 @@
 struct alloc_options {
     bool help;
     bool json;
+    bool table; /* whether nothing else has taken standard output */
     bool timing;
     bool no_optimum;
     const char *csv;

@@ -2,7 +2,6 @@
 
 #include <inttypes.h>
 #include <math.h>
-#include <string.h>
 
 #include "tools/sim/output.h"
 #include "tools/sim/plot.h"
@@ -156,11 +155,6 @@ static int write_chart(const struct alloc_report *report, const char *path, stru
                       path, error);
 }
 
-static bool is_stdout(const char *path)
-{
-    return path && strcmp(path, "-") == 0;
-}
-
 int alloc_report_write(const struct alloc_report *report, const struct alloc_options *options,
                        struct error *error)
 {
@@ -171,7 +165,5 @@ int alloc_report_write(const struct alloc_report *report, const struct alloc_opt
         return status;
     if (options->json)
         return print_json(report, options->timing, error);
-    if (is_stdout(options->csv) || is_stdout(options->svg))
-        return 0;
-    return print_table(report, options->timing, error);
+    return options->table ? print_table(report, options->timing, error) : 0;
 }
