@@ -16,10 +16,9 @@
 
 static inline uint16_t checksum_fold(uint64_t sum)
 {
-    sum = (sum & 0xffffffff) + (sum >> 32);
-    sum = (sum & 0xffff) + (sum >> 16);
-    sum = (sum & 0xffff) + (sum >> 16);
-    return (uint16_t)((sum & 0xffff) + (sum >> 16));
+    /* Adding a number to its own rotation leaves the halves' sum, with its carry, in the top. */
+    uint32_t half = (sum + (sum << 32 | sum >> 32)) >> 32;
+    return (half + (half << 16 | half >> 16)) >> 16;
 }
 
 /* What a sum contributes to a larger one when its bytes start at `offset` there. */

@@ -228,7 +228,7 @@ static void give_up_if_stuck(struct lane *lane, uint64_t now)
 {
     if (lane->refused_since == 0)
         lane->refused_since = now;
-    if (!lane->relay && !port_link_is_up(lane->port))
+    if (!lane->relay && port_link_is_down_now(lane->port))
         drop_waiting(lane, &lane->counters->port_drop_link_down);
     else if (now - lane->refused_since > STALL_LIMIT)
         drop_waiting(lane, &lane->counters->port_drop_tx_stalled);

@@ -45,6 +45,12 @@ static bool read_link(const struct port *port)
     return result == -ENOTSUP || (result == 0 && link.link_status == RTE_ETH_LINK_UP);
 }
 
+bool port_link_is_down_now(const struct port *port)
+{
+    /* memif answers from memory, and its peers send at full speed from their first moment. */
+    return !(port->device.driver->kind == DRIVER_MEMIF ? read_link(port) : port_link_is_up(port));
+}
+
 static void read_statistics(struct port *port)
 {
     /* af_xdp writes an entry for each of its queues, past the end of the arrays. */

@@ -90,6 +90,9 @@ static inline bool port_link_is_up(const struct port *port)
     return counter_read(&port->watch.link_up);
 }
 
+/* For a worker: as recent an answer as can be had without waiting. */
+bool port_link_is_down_now(const struct port *port);
+
 static inline uint64_t port_link_changes(const struct port *port)
 {
     return counter_read(&port->watch.link_changes);
