@@ -9,7 +9,8 @@ from typing import Optional
 
 import pytest
 
-from lab import HOST, Lab, Process, program
+from demo.scene import HUGEPAGE_BYTES, borrow_hugepages
+from lab import HOST, Lab, Process, hugepages, program
 
 ROOT = Path(__file__).resolve().parents[2]
 RUN = ROOT / "tools" / "run"
@@ -68,6 +69,25 @@ def test_without_root_it_says_so_and_uses_loopback(lab: Lab) -> None:
     assert_nothing_is_left(demo, temporary)
     assert "Without root" in demo.log and "http://127.0.0.1:" in demo.log
     assert re.search(r"Served [1-9][\d,]* requests", demo.log)
+
+
+@pytest.mark.parametrize("kernel_has_them", [True, False])
+def test_hugepages_are_announced_and_given_back(lab: Lab, monkeypatch: pytest.MonkeyPatch,
+                                                capsys: pytest.CaptureFixture[str],
+                                                kernel_has_them: bool) -> None:
+    pool = lab.folder("pool") / "hugepages"  # the machine's own is in use by other tests
+    if kernel_has_them:
+        pool.mkdir()
+        (pool / "nr_hugepages").write_text("7")
+        (pool / "resv_hugepages").write_text("7")
+        (pool / "free_hugepages").symlink_to("nr_hugepages")
+    monkeypatch.setattr(hugepages, "POOL", pool)
+    with Lab() as demo_lab:
+        borrow_hugepages(demo_lab)
+        assert hugepages.free_hugepage_bytes() == (HUGEPAGE_BYTES if kernel_has_them else 0)
+    said = capsys.readouterr().out
+    assert ("Reserved" in said, "Warning" in said) == (kernel_has_them, not kernel_has_them)
+    assert not kernel_has_them or (pool / "nr_hugepages").read_text() == "7"
 
 
 def test_a_configuration_is_run_for_the_duration(lab: Lab) -> None:

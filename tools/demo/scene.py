@@ -39,7 +39,7 @@ def say(message: str = "") -> None:
     print(message, flush=True)
 
 
-def _borrow_hugepages(lab: Lab) -> None:
+def borrow_hugepages(lab: Lab) -> None:
     added = reserve_hugepages(lab, HUGEPAGE_BYTES)
     if added:
         say(f"Reserved {added // MIB} MiB of hugepages; they are given back at the end.")
@@ -65,7 +65,7 @@ class Scene:
         self._lab = lab
         self.processes: list[Process] = []
         drivers = _drivers()
-        _borrow_hugepages(lab)
+        borrow_hugepages(lab)
         for driver in drivers:
             try:
                 self._start_berth(driver)
