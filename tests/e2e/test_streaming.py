@@ -1,4 +1,7 @@
-"""Bodies in both directions and tunnels: whole, and in bounded memory."""
+"""Bodies in both directions and tunnels: whole, and in bounded memory.
+
+BERTH_DOWNLOAD_BYTES=5368709120 makes the huge downloads 5 GiB each.
+"""
 
 import base64
 import hashlib
