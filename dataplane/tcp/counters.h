@@ -36,7 +36,7 @@
     X(tcp_challenge_acks, TOTAL, "ACKs sent in answer to a doubtful segment")                      \
     X(tcp_out_of_order, TOTAL, "Segments kept for reassembly")                                     \
     X(tcp_path_mtu_reductions, TOTAL, "Segment sizes lowered by an ICMP error")                    \
-    X(tcp_black_holes, TOTAL, "Segment sizes lowered because large segments vanished")             \
+    X(tcp_black_holes, TOTAL, "Segment sizes lowered because large segments seemed to vanish")     \
     X(tcp_unreachable, TOTAL, "ICMP errors that reported a peer unreachable")                      \
     X(tcp_sends_deferred, TOTAL, "Times that the port could not take a segment")                   \
     X(tcp_dropped_malformed, TOTAL, "Segments with a bad header length, option or port")           \

@@ -48,9 +48,9 @@ static void choose_quiet_alarm(struct tcp_connection *connection, bool restart)
 {
     bool has_output =
         connection->output.head || (connection->is_shut && connection_is_sending(connection));
-    if (connection->state == STATE_CLOSED) {
-        connection->alarm = ALARM_NONE;
-    } else if (!connection_is_synchronized(connection)) {
+    if (connection->state == STATE_CLOSED)
+        return;
+    if (!connection_is_synchronized(connection)) {
         if (connection->alarm == ALARM_NONE)
             await_peer(connection, ALARM_HANDSHAKE, rtt_timeout(connection));
     } else if (has_output) {

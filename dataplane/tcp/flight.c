@@ -66,8 +66,8 @@ static void deliver(struct tcp_connection *connection, const struct transmission
         delivery->covers_resent = true;
     else
         delivery->rtt = MIN_OF(delivery->rtt, rtt);
-    if (!sent->was_resent && end - sent->start >= connection->mss)
-        connection->bulk->proven_mss = MAX_OF(connection->bulk->proven_mss, connection->mss);
+    if (!sent->was_resent && end - sent->start >= sent->mss)
+        connection->bulk->proven_mss = MAX_OF(connection->bulk->proven_mss, sent->mss);
     tcp_rack_delivered(connection, sent, end, delivery->highest_before);
 }
 

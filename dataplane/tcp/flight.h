@@ -19,6 +19,7 @@ struct transmission {
     uint32_t start;
     uint32_t end;
     enum fate fate;
+    uint16_t mss; /* when it was first sent */
     bool was_resent;
 };
 
@@ -44,12 +45,13 @@ static inline void flight_add(struct tcp_connection *connection, uint32_t length
     uint32_t start = connection->send_next;
     connection->send_next += length;
     if (flight->head && flight->tail->time == now && flight->tail->fate == FATE_UNKNOWN &&
-        !flight->tail->was_resent) {
+        !flight->tail->was_resent && flight->tail->mss == connection->mss) {
         flight->tail->end += length;
         return;
     }
     struct transmission *sent = memory_take(&connection->stack->memory, BLOCK_SMALL);
-    *sent = (struct transmission){.time = now, .start = start, .end = start + length};
+    *sent = (struct transmission){
+        .time = now, .start = start, .end = start + length, .mss = connection->mss};
     *(flight->head ? &flight->tail->next : &flight->head) = sent;
     flight->tail = sent;
     if (connection->bulk)

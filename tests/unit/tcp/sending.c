@@ -161,6 +161,15 @@ Test(sending, an_old_echo_undoes_a_timeout)
     cr_assert(COUNTER(recoveries_undone) == 1 && CONNECTION->congestion_window >= 10 * MSS);
 }
 
+Test(sending, lost_acks_are_not_taken_for_a_black_hole)
+{
+    time_out();
+    pass(16 * RTO);
+    cr_assert_lt(CONNECTION->mss, MSS);
+    inject(ACK, 1, AT(10));
+    cr_assert_eq(CONNECTION->mss, MSS);
+}
+
 Test(sending, a_dsack_undoes_a_recovery)
 {
     send_window(10);

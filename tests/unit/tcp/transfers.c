@@ -164,7 +164,7 @@ Test(transfers, an_outage_does_not_leave_segments_small)
     simulator_run(simulator, 5 * SECOND);
     simulator->scenario.path.loss = 0;
     assert_within(simulator_finish(simulator), 9 * SECOND);
-    cr_assert_lt(simulator->hosts[SERVER].counters->tcp_segments_sent, 4 * MIB / MSS * 1.1);
+    cr_assert_lt(simulator->hosts[SERVER].counters->tcp_segments_sent, 4 * MIB / MSS * 11 / 10);
     simulator_destroy(simulator);
 }
 
