@@ -31,7 +31,6 @@ static struct store_params store_params_of(const struct dataplane_settings *sett
         .tenant_count = settings->tenant_count,
         .max_objects = settings->max_objects,
         .max_variants = settings->max_variants,
-        .slice = settings->serve.slice,
         .max_pins = (size_t)worker_connections(settings) * PINS_PER_CONNECTION + SPARE_PINS,
     };
 }

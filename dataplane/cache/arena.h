@@ -31,5 +31,5 @@ size_t arena_round_up(size_t size);
 /* The largest size up to this one that is not rounded up. */
 size_t arena_round_down(size_t size);
 
-/* Bytes now allocated. It takes the arena's locks, so it is not for workers. */
+/* Bytes now allocated. It takes every arena's locks, so a worker calls it rarely. */
 uint64_t arena_allocated(const struct arena *arena);

@@ -50,15 +50,13 @@ static size_t next_block_size(uint64_t remaining)
     return rounded - needed <= WASTE_LIMIT ? rounded : arena_round_down(needed);
 }
 
-static struct block *add_block(struct body *body, struct block **link, struct arena *arena,
-                               size_t size)
+static struct block *add_block(struct block **link, struct arena *arena, size_t size)
 {
     struct block *block = arena_take(arena, size);
     if (!block)
         return NULL;
     *block = (struct block){.size = size, .capacity = block_capacity_of(size)};
     *link = block;
-    __atomic_store_n(&body->size, body->size + size, __ATOMIC_RELAXED); /* only a statistic */
     return block;
 }
 
@@ -75,20 +73,26 @@ int body_reserve(struct body *body, struct arena *arena)
 {
     struct block **link = &body->blocks;
     for (uint64_t room = 0; room < body->length;) {
-        struct block *block = add_block(body, link, arena, next_block_size(body->length - room));
+        struct block *block = add_block(link, arena, next_block_size(body->length - room));
         if (!block)
             return -ENOMEM;
+        body->size += block->size;
         room += block->capacity;
         link = &block->next;
     }
     return 0;
 }
 
+void body_promise(struct body *body)
+{
+    size_t capacity = block_capacity_of(BLOCK_SIZE);
+    body->size += (body->length + capacity - 1) / capacity * BLOCK_SIZE;
+}
+
 uint64_t body_size_for(uint64_t length)
 {
     size_t capacity = block_capacity_of(BLOCK_SIZE);
-    return arena_round_up(sizeof(struct body)) + length / capacity * BLOCK_SIZE +
-           block_size_for(length % capacity) + WASTE_LIMIT;
+    return arena_round_up(sizeof(struct body)) + (length / capacity + 1) * BLOCK_SIZE;
 }
 
 struct object *body_release(struct body *body)
@@ -109,8 +113,14 @@ struct object *body_release(struct body *body)
 static bool advance_end(struct body *body, struct body_cursor *end, struct arena *arena)
 {
     struct block **link = end->block ? &end->block->next : &body->blocks;
-    size_t size = end->block ? MIN_OF(4 * (size_t)end->block->size, BLOCK_SIZE) : FIRST_BLOCK_SIZE;
-    struct block *next = *link ? *link : add_block(body, link, arena, size);
+    struct block *next = *link;
+    if (!next && body->length != HTTP_LENGTH_UNKNOWN) {
+        next = add_block(link, arena, BLOCK_SIZE);
+    } else if (!next) {
+        next = add_block(link, arena, end->block ? BLOCK_SIZE : FIRST_BLOCK_SIZE);
+        if (next) /* relaxed: the letter that has it charged orders it */
+            __atomic_store_n(&body->size, body->size + next->size, __ATOMIC_RELAXED);
+    }
     if (next)
         *end =
             (struct body_cursor){next, end->block_start + (end->block ? end->block->capacity : 0)};

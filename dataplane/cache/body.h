@@ -26,7 +26,7 @@ struct body {
     uint32_t changes;  /* counts announcements, so that a waiter misses none */
     uint64_t watchers; /* the workers to tell of the next change */
     uint64_t filled;
-    int32_t readers; /* of a body of unknown length; negative once sealed */
+    int32_t readers; /* those that came while it was filling; negative once sealed */
     uint8_t state;
     bool wanted;   /* a claim that a reader is about to need */
     bool orphaned; /* a sliced body that no listed object has: its slices are not worth keeping */
@@ -35,9 +35,10 @@ struct body {
     uint8_t failure;          /* why a claim failed, in its filler's own terms */
     struct object *successor; /* holds a reference: what a claim became, or the continuation */
 
-    uint64_t length;  /* as declared at the start */
-    uint64_t version; /* of a sliced body: names its slices */
-    uint64_t size;    /* bytes allocated; only the filler writes it */
+    uint64_t length;    /* as declared at the start */
+    uint64_t version;   /* of a sliced body: names its slices */
+    uint64_t slice_end; /* atomic: no slice from this index on has been stored */
+    uint64_t size;      /* bytes allocated; only the filler writes it */
     struct block *blocks;
 };
 
@@ -58,6 +59,9 @@ struct body *body_create(struct arena *arena, uint64_t length);
 
 /* Allocates all the blocks of a body of known length, so that appending cannot fail. */
 int body_reserve(struct body *body, struct arena *arena);
+
+/* Counts the blocks of a body of known length in its size now, and leaves appending to add them. */
+void body_promise(struct body *body);
 
 /* About what a body of this length occupies. */
 uint64_t body_size_for(uint64_t length);
@@ -81,7 +85,7 @@ struct piece body_read(const struct body *body, struct body_cursor *cursor, uint
 
 /*
  * A body that outgrows the cache is passed on in parts, and its filler must not run far ahead of
- * the slowest reader. So readers of a body of unknown length are counted, and the filler seals a
+ * the slowest reader. So the readers of a filling body are counted, and the filler seals a
  * part that all have left, after which none can join it.
  */
 bool body_join(struct body *body);

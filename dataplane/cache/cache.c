@@ -147,7 +147,7 @@ static void obey(struct cache *cache, const struct letter *letter)
         shard_invalidate(shard, letter->tenant, letter->digest, letter->time);
         break;
     case LETTER_PRESSURE:
-        shard_relieve(shard, letter->tenant, letter->bytes);
+        shard_relieve(shard, letter->tenant, letter->bytes, clock_now());
         break;
     case LETTER_WAKE:
         wake_waiters(cache, letter->seen);
@@ -216,6 +216,7 @@ void cache_invalidate(struct cache *cache, const struct key *key, uint64_t time)
 void cache_report_pressure(struct cache *cache, const struct key *key, uint64_t bytes)
 {
     counter_increment(&cache->counters.cache_arena_full);
+    cache->next_sweep = 0; /* our own pins may be what holds the memory */
     tell_owner(cache, key->digest,
                (struct letter){.kind = LETTER_PRESSURE, .tenant = key->tenant, .bytes = bytes});
 }
@@ -228,9 +229,7 @@ uint64_t cache_new_version(struct cache *cache)
 static void clear_orphans(struct cache *cache, const struct orphans *first)
 {
     struct orphans orphans = *first; /* removing may add to the queue, and move it */
-    uint64_t slice = cache->store->params.slice;
-    uint64_t count = orphans.length / slice + 1;
-    uint64_t end = MIN_OF(count, cache->orphans_cleared + ORPHAN_BUDGET);
+    uint64_t end = MIN_OF(orphans.count, cache->orphans_cleared + ORPHAN_BUDGET);
     for (; cache->orphans_cleared < end; cache->orphans_cleared++) {
         struct slice_name name;
         struct key key = key_of_slice(&cache->store->secret, orphans.tenant, orphans.version,
@@ -240,7 +239,7 @@ static void clear_orphans(struct cache *cache, const struct orphans *first)
             if (object_answers(object, &key) && object->kind == OBJECT_PART)
                 cache_remove(cache, object);
     }
-    if (end == count) {
+    if (end == orphans.count) {
         fifo_pop(&cache->shard->orphans);
         cache->orphans_cleared = 0;
     }

@@ -12,6 +12,7 @@
 enum hint {
     HINT_NONE,
     HINT_UNCACHEABLE, /* so requests should not wait for each other */
+    HINT_UNSLICEABLE, /* so a range should be asked for as the client put it */
     HINT_OVERSIZED,   /* of unknown length, and too large: not worth trying to store either */
 };
 

@@ -143,11 +143,17 @@ static inline struct object *object_next(const struct object *object)
     return __atomic_load_n(&object->next, __ATOMIC_ACQUIRE); /* as object_listing */
 }
 
+/* False once it has been evicted, replaced, purged or invalidated. */
+static inline bool object_is_current(const struct object *object)
+{
+    /* Relaxed: whoever must see an invalidation is ordered after it by the client's own request. */
+    return object_listing(object) == OBJECT_LISTED &&
+           !__atomic_load_n(&object->invalidated, __ATOMIC_RELAXED);
+}
+
 /* Whether a look-up of `key` may use this member of its digest's chain. */
 static inline bool object_answers(const struct object *object, const struct key *key)
 {
-    /* Relaxed: whoever must see an invalidation is ordered after it by the client's own request. */
-    return object_listing(object) == OBJECT_LISTED && object->tenant == key->tenant &&
-           object->port == key->port && !__atomic_load_n(&object->invalidated, __ATOMIC_RELAXED) &&
-           span_equals(object_url(object), key->url);
+    return object_is_current(object) && object->tenant == key->tenant &&
+           object->port == key->port && span_equals(object_url(object), key->url);
 }

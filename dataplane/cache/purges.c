@@ -51,13 +51,20 @@ void purge_log_add(struct purge_log *log, const struct purge_rule *rule)
 
 void purge_log_add_url(struct purge_log *log, uint64_t digest, uint64_t time)
 {
-    raise_time(&log->url_times[digest % PURGE_URL_SLOTS], time);
+    struct url_purge *slot = &log->urls[digest % PURGE_URL_SLOTS];
+    if (slot->digest != digest)
+        *slot = (struct url_purge){digest, 0, MAX_OF(slot->time, slot->others_time)};
+    raise_time(&slot->time, time);
 }
 
 bool purge_log_forbids(const struct purge_log *log, const struct object *object, uint64_t began)
 {
-    if (log->tenant_times[object->tenant] >= began ||
-        log->url_times[object->node.digest % PURGE_URL_SLOTS] >= began)
+    /* A slice is reached only through its head, and goes when that does. */
+    if (object->kind == OBJECT_PART)
+        return false;
+    const struct url_purge *url = &log->urls[object->node.digest % PURGE_URL_SLOTS];
+    if (log->tenant_times[object->tenant] >= began || url->others_time >= began ||
+        (url->digest == object->node.digest && url->time >= began))
         return true;
     /* Rules arrive in the order of their times, so the search stops at the first old one. */
     for (unsigned age = 1; age <= PURGE_LOG_SIZE; age++) {

@@ -7,7 +7,7 @@
 #include "dataplane/cache/object.h"
 
 #define PURGE_LOG_SIZE 64
-#define PURGE_URL_SLOTS 4096
+#define PURGE_URL_SLOTS 16384
 
 enum purge_scope {
     PURGE_SCOPE_URL,
@@ -36,7 +36,11 @@ struct purge_log {
     struct purge_rule rules[PURGE_LOG_SIZE]; /* they own their subjects */
     unsigned next;
     uint64_t tenant_times[MAX_TENANTS];
-    uint64_t url_times[PURGE_URL_SLOTS];
+    struct url_purge {
+        uint64_t digest;
+        uint64_t time;
+        uint64_t others_time; /* of the other URLs that have had this slot */
+    } urls[PURGE_URL_SLOTS];
 };
 
 /* A claim has no tags yet, so every tag covers it. */

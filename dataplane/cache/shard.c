@@ -1,5 +1,9 @@
 #include "dataplane/cache/shard.h"
 
+/* Slices beyond these bounds are not sought out, and age out of the LFU instead. */
+#define MAX_ORPHANED_SLICES (1 << 20)
+#define MAX_ORPHANED_BODIES 4096
+#define SURVEY_INTERVAL (20 * MILLISECOND)
 #define TRIM_BUDGET 64
 #define SCAN_BUDGET 256
 #define RELIEF_BUDGET 256
@@ -33,8 +37,12 @@ static void orphan_unless_listed(struct shard *shard, const struct object *objec
         if (other->body == body)
             return;
     /* Relaxed: a slice that slips in afterwards is never looked up, and ages out. */
-    if (!__atomic_exchange_n(&body->orphaned, true, __ATOMIC_RELAXED))
-        fifo_push(&shard->orphans, &(struct orphans){body->version, body->length, object->tenant});
+    bool was_orphaned = __atomic_exchange_n(&body->orphaned, true, __ATOMIC_RELAXED);
+    uint64_t count = __atomic_load_n(&body->slice_end, __ATOMIC_RELAXED);
+    if (!was_orphaned && count > 0 && shard->orphans.count < MAX_ORPHANED_BODIES)
+        fifo_push(
+            &shard->orphans,
+            &(struct orphans){body->version, MIN_OF(count, MAX_ORPHANED_SLICES), object->tenant});
 }
 
 /* For an object that is not, or no longer, in the LFU. It stays readable until a grace period. */
@@ -55,6 +63,7 @@ int shard_init(struct shard *shard, const struct shard_params *params, struct er
 {
     shard->tenant_count = params->tenant_count;
     shard->max_variants = params->max_variants;
+    shard->slack = arena_size(params->capacity) - params->capacity;
     shard->counters = params->counters;
     shard->orphans = FIFO_OF(struct orphans);
     shard->scans = FIFO_OF(struct purge_order *);
@@ -176,10 +185,7 @@ void shard_publish(struct shard *shard, struct object *object, uint64_t began)
 
 void shard_replace(struct shard *shard, struct object *object, struct object *old, uint64_t began)
 {
-    /* Relaxed: an invalidation that is missed here is followed by its letter. */
-    if (object_listing(old) != OBJECT_LISTED ||
-        __atomic_load_n(&old->invalidated, __ATOMIC_RELAXED) ||
-        purge_log_forbids(&shard->purge_log, object, began))
+    if (!object_is_current(old) || purge_log_forbids(&shard->purge_log, object, began))
         refuse(shard, object, NULL);
     else
         store(shard, object, old);
@@ -203,12 +209,29 @@ void shard_invalidate(struct shard *shard, unsigned tenant, uint64_t digest, uin
             shard_remove(shard, object);
 }
 
-void shard_relieve(struct shard *shard, unsigned tenant, uint64_t bytes)
+/* Evicting mends fragmentation. Against slow readers it would only empty the cache. */
+static bool is_pinned(struct shard *shard, uint64_t now)
 {
-    /* The tenant that needs the room pays for it; with nothing to give, the largest does. */
+    if (now >= shard->next_survey) {
+        uint64_t charged = 0;
+        for (unsigned tenant = 0; tenant < shard->tenant_count; tenant++)
+            charged += partitions_usage(shard->partitions, tenant)->bytes;
+        shard->is_pinned = arena_allocated(shard->arena) > charged + shard->slack / 2;
+        shard->next_survey = now + SURVEY_INTERVAL;
+    }
+    return shard->is_pinned;
+}
+
+void shard_relieve(struct shard *shard, unsigned tenant, uint64_t bytes, uint64_t now)
+{
+    if (is_pinned(shard, now))
+        return;
+    /* The tenant that needs the room pays for it; with nothing to give, the largest gives a little.
+     */
     const struct partition_usage *usage = partitions_usage(shard->partitions, tenant);
     bytes = MAX_OF(bytes, RELIEF_MINIMUM);
-    if (usage->bytes < bytes) {
+    if (usage->bytes < RELIEF_MINIMUM) {
+        bytes = RELIEF_MINIMUM;
         for (unsigned other = 0; other < shard->tenant_count; other++) {
             if (partitions_usage(shard->partitions, other)->bytes > usage->bytes) {
                 tenant = other;

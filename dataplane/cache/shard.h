@@ -12,7 +12,7 @@
 /* The slices of a body that has lost its last head. */
 struct orphans {
     uint64_t version;
-    uint64_t length;
+    uint64_t count;
     uint16_t tenant;
 };
 
@@ -36,6 +36,9 @@ struct shard {
 
     unsigned tenant_count;
     uint32_t max_variants;
+    uint64_t slack;
+    uint64_t next_survey; /* of the arena, for `is_pinned` */
+    bool is_pinned;       /* the slack is taken by evicted objects that are still being sent */
     bool over_quota;
     struct cache_counters *counters;
     struct fifo orphans; /* of struct orphans, for the shard's user to clear away */
@@ -59,7 +62,7 @@ void shard_replace(struct shard *shard, struct object *object, struct object *ol
 void shard_resize(struct shard *shard, struct object *object);
 void shard_remove(struct shard *shard, struct object *object);
 void shard_invalidate(struct shard *shard, unsigned tenant, uint64_t digest, uint64_t time);
-void shard_relieve(struct shard *shard, unsigned tenant, uint64_t bytes);
+void shard_relieve(struct shard *shard, unsigned tenant, uint64_t bytes, uint64_t now);
 
 void shard_set_quota(struct shard *shard, unsigned tenant, uint64_t quota);
 

@@ -9,6 +9,7 @@
 #include "dataplane/cache/cache.h"
 
 #define TRANSIENT_BYTES_PER_WORKER (512 * MIB)
+#define SMALL_TRANSIENT_BYTES_PER_WORKER (64 * MIB)
 #define CLAIMS_PER_SHARD 8192
 
 static uint32_t shard_objects(const struct store_params *params)
@@ -72,7 +73,8 @@ static int set_up(struct store *store, const struct store_params *params, struct
         return error_set(error, -EIO, "the kernel gave no random bytes: %s", strerror(errno));
 
     store->transient = arena_create_plain(count * TRANSIENT_BYTES_PER_WORKER, error);
-    int result = store->transient ? 0 : -ENOMEM;
+    store->small_transient = arena_create_plain(count * SMALL_TRANSIENT_BYTES_PER_WORKER, error);
+    int result = store->transient && store->small_transient ? 0 : -ENOMEM;
     for (unsigned worker = 0; worker < count && result == 0; worker++)
         result = add_worker(store, params, worker, error);
     return result;
@@ -102,6 +104,7 @@ void store_destroy(struct store *store)
     for (unsigned worker = 0; worker < store->params.worker_count; worker++)
         arena_destroy(store->shards[worker].arena);
     arena_destroy(store->transient);
+    arena_destroy(store->small_transient);
     rte_free(store->rcu);
     free(store->hints);
     free(store->caches);
@@ -138,5 +141,7 @@ void store_read_counters(const struct store *store, unsigned worker, struct cach
     CACHE_COUNTERS(READ)
 #undef READ
     out->cache_arena_bytes = arena_allocated(store->shards[worker].arena);
-    out->cache_transient_bytes = worker == 0 ? arena_allocated(store->transient) : 0;
+    out->cache_transient_bytes =
+        worker == 0 ? arena_allocated(store->transient) + arena_allocated(store->small_transient)
+                    : 0;
 }

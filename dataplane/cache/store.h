@@ -16,7 +16,6 @@ struct store_params {
     unsigned tenant_count;
     uint64_t max_objects;
     uint32_t max_variants;
-    uint64_t slice;
     size_t max_pins; /* on one worker */
     /* Called by a worker that has sent mail to another, which may be napping. Optional. */
     void (*wake)(void *context, unsigned worker);
@@ -29,7 +28,9 @@ struct store {
     struct store_params params; /* its arrays are not kept */
     struct key_secret secret;
     struct rte_rcu_qsbr *rcu;
-    struct arena *transient; /* for claims, and for bodies that a shard has no room for */
+    /* For what is shared but not stored. The small has its own, which the large cannot use up. */
+    struct arena *transient;
+    struct arena *small_transient;
     struct shard *shards;
     struct mailbox *mailboxes;
     struct cache *caches;

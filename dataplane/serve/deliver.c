@@ -44,7 +44,7 @@ static void send_head(struct request *request)
     struct object *object = request->reader.object;
     const struct http_ranges *ranges = &request->ranges;
     struct reply reply;
-    if (request->reader.has_waited && !request->status.forwarded)
+    if (request->fetched_slices && !request->status.forwarded)
         request->status.forwarded = "partial";
 
     if (ranges->count == 0) {
@@ -52,6 +52,10 @@ static void send_head(struct request *request)
         text_add(&reply.head, object_prefix(object));
         add_own_fields(request, &reply);
         reply_add_stored_fields(&reply, server, object, 0);
+        /* A filling object may come to hold a long chain of continuations, so it is not held. */
+        if (object_progress(object).state != BODY_COMPLETE)
+            reply.pieces[0] =
+                (struct piece){.data = reply.pieces[0].data, .length = reply.pieces[0].length};
     } else if (ranges->count == 1) {
         begin(request, &reply, 206, ranges->parts[0].end - ranges->parts[0].start);
         http_write_partial(&reply.head, server_stored_head(server, object), ranges->parts[0],
@@ -140,7 +144,8 @@ static enum step_result await_first_part(struct request *request)
                                : OUTCOME_READY;
     if (outcome == OUTCOME_PENDING)
         return STEP_WAIT;
-    if (outcome == OUTCOME_CHANGED || outcome == OUTCOME_ERROR_STATUS) {
+    if (outcome == OUTCOME_CHANGED || outcome == OUTCOME_ERROR_STATUS ||
+        outcome == OUTCOME_OVERLOADED) {
         request->goes_verbatim = outcome != OUTCOME_CHANGED || request->lookups >= MAX_RESTARTS;
         return request_go_to(request, request_look_up);
     }
@@ -198,6 +203,10 @@ enum step_result deliver_start(struct request *request, struct object *object)
             answer = http_select_ranges(head, length, &request->ranges);
         if (answer == HTTP_RANGE_UNSATISFIABLE)
             return send_unsatisfiable(request, length);
+        /* Such a body may yet be continued in parts, and those are read forwards only. */
+        if (request->ranges.count > 1 && length > request->server->settings->slice &&
+            request->reader.has_joined)
+            answer = HTTP_RANGE_WHOLE;
         if (answer == HTTP_RANGE_PARTIAL)
             select_range(request);
         else

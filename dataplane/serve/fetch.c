@@ -10,7 +10,7 @@
 
 struct object *claim_create(struct server *server, const struct key *key, struct span selector)
 {
-    struct arena *arena = server->cache->store->transient;
+    struct arena *arena = server->cache->store->small_transient;
     struct body *body = body_create(arena, 0);
     if (!body)
         return NULL;
@@ -52,7 +52,9 @@ static void tell_leader(struct fetch *fetch, enum outcome outcome)
 enum step_result fetch_fail(struct fetch *fetch, enum outcome outcome)
 {
     tell_leader(fetch, outcome);
-    claim_fail(fetch->server, &fetch->claim, outcome);
+    /* What spoilt the leader's form of the request need not spoil that of the others. */
+    claim_fail(fetch->server, &fetch->claim,
+               outcome == OUTCOME_ASK_VERBATIM ? OUTCOME_LOOK_AGAIN : outcome);
     return STEP_DONE;
 }
 
@@ -97,6 +99,10 @@ void fetch_destroy(struct fetch *fetch)
 
 void fetch_lose_leader(struct fetch *fetch)
 {
+    /* The origin may act on the request, though nobody will hear that it did. */
+    if (fetch->upstream && !http_method_is_safe(fetch->query->rules.method) &&
+        !fetch->leader->is_sending_body)
+        cache_invalidate(fetch->server->cache, &fetch->query->key, clock_now());
     fetch->leader = NULL;
     if (!fetch->is_shared)
         fetch_destroy(fetch);
@@ -183,9 +189,9 @@ static void write_start(struct text *out, const struct fetch *fetch)
     text_add(out, target->query);
     text_add(out, SPAN(" HTTP/1.1\r\nHost: "));
     text_add(out, host ? span_of(host) : target->host);
-    if (!host && target->port) {
+    if (!host && fetch->query->key.port) {
         text_add(out, SPAN(":"));
-        text_add_number(out, target->port);
+        text_add_number(out, fetch->query->key.port);
     }
     text_add(out, SPAN("\r\n"));
 }

@@ -33,7 +33,8 @@ struct slice_run {
     struct object *next;   /* the claim on slice `index` */
     uint64_t index;        /* of the next slice to open */
     uint64_t end;          /* the first index that this response does not cover */
-    uint64_t skip;         /* bytes of the response that come before the first slice */
+    bool is_unstorable;
+    uint64_t skip; /* bytes of the response that come before the first slice */
 };
 
 /* Its objects are references. */
@@ -102,6 +103,10 @@ enum step_result fetch_fail(struct fetch *fetch, enum outcome outcome);
 /* Gives them the object, which has been offered to the store if it ever will be. */
 void fetch_succeed(struct fetch *fetch, struct object *object);
 
+/* response.c: whether the response may be stored, and if so its freshness. */
+enum http_storability response_assess(const struct fetch *fetch, const struct http_head *response,
+                                      struct http_freshness *freshness);
+
 /* response.c and slices.c: the step that follows the response's head. */
 enum step_result response_judge(struct fetch *fetch, const struct upstream_response *response);
 enum step_result slices_judge(struct fetch *fetch, const struct upstream_response *response);
@@ -118,7 +123,7 @@ void fill_publish(struct fetch *fetch);
 
 /*
  * fill.c: appends what the origin has sent. Returns 0 when the object is whole, -EAGAIN having
- * parked the fetch, -ENOSPC when one of unknown length can take no more, or the origin's error.
+ * parked the fetch, -ENOSPC when it can take no more, or the origin's error.
  */
 int fill_pump(struct fetch *fetch);
 

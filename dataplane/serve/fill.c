@@ -5,7 +5,7 @@
 #define REPACK_LIMIT (256 * KIB)
 #define CONTINUATION_SIZE MIB
 
-static struct object *create_in(struct arena *arena, struct cache *cache,
+static struct object *create_in(struct arena *arena, struct server *server,
                                 struct object_params params, uint64_t length)
 {
     if (params.body || params.packed.data)
@@ -15,11 +15,14 @@ static struct object *create_in(struct arena *arena, struct cache *cache,
         return NULL;
     struct object *object = NULL;
     if (params.kind == OBJECT_SLICED) {
-        params.body->version = cache_new_version(cache);
+        params.body->version = cache_new_version(server->cache);
         body_finish(params.body, BODY_COMPLETE);
     }
-    if (params.kind == OBJECT_SLICED || length == HTTP_LENGTH_UNKNOWN ||
-        body_reserve(params.body, arena) == 0)
+    /* A large body takes its blocks as it fills, by when its admission has made room for them. */
+    bool has_length = params.kind != OBJECT_SLICED && length != HTTP_LENGTH_UNKNOWN;
+    if (has_length && length > server->settings->slice)
+        body_promise(params.body);
+    if (!has_length || length > server->settings->slice || body_reserve(params.body, arena) == 0)
         object = object_create(arena, &params);
     body_release(params.body);
     return object;
@@ -35,7 +38,7 @@ int fill_create(struct fetch *fetch, const struct object_params *params, uint64_
     fetch->object = NULL;
     if (may_store && body_size < cache_quota_for(cache, params->key)) {
         fetch->arena = cache_shard_of(cache, params->key->digest)->arena;
-        fetch->object = create_in(fetch->arena, cache, *params, length);
+        fetch->object = create_in(fetch->arena, fetch->server, *params, length);
         if (fetch->object)
             return 0;
         cache_report_pressure(cache, params->key, body_size);
@@ -44,8 +47,9 @@ int fill_create(struct fetch *fetch, const struct object_params *params, uint64_
     }
     if (body_size > fetch->server->settings->slice)
         return -ENOMEM;
-    fetch->arena = cache->store->transient;
-    fetch->object = create_in(fetch->arena, cache, *params, length);
+    bool is_small = body_size <= PACKED_BODY_LIMIT && length != HTTP_LENGTH_UNKNOWN;
+    fetch->arena = is_small ? cache->store->small_transient : cache->store->transient;
+    fetch->object = create_in(fetch->arena, fetch->server, *params, length);
     if (!fetch->object)
         return -ENOMEM;
     fetch->object->listing = OBJECT_DELISTED; /* nobody else has seen it yet */
@@ -140,7 +144,7 @@ static struct object *repack(struct fetch *fetch, struct object *object)
                                    .freshness = object->freshness};
     struct object *copy = NULL;
     if (length > PACKED_BODY_LIMIT &&
-        !(copy = create_in(fetch->arena, fetch->server->cache, params, length)))
+        !(copy = create_in(fetch->arena, fetch->server, params, length)))
         return NULL;
 
     struct text packed = text_in(fetch->server->storing, PACKED_BODY_LIMIT);
@@ -181,8 +185,8 @@ static void complete(struct fetch *fetch)
 }
 
 /*
- * A body of unknown length has outgrown its object. It goes on for its present readers in parts
- * that are not stored, at the pace of the slowest, so that two parts at most are in memory.
+ * A body has outgrown its object, or the shard's memory. It goes on for its present readers in
+ * parts that are not stored, at the pace of the slowest, so that two parts at most are in memory.
  */
 static enum step_result continue_in_new_part(struct fetch *fetch)
 {
@@ -197,11 +201,11 @@ static enum step_result continue_in_new_part(struct fetch *fetch)
         fetch->previous = NULL;
         if (body_seal(full->body))
             return STEP_DONE; /* nobody is left */
-    } else if (full->body->size > fetch->size_limit) {
+    } else if (full->body->length == HTTP_LENGTH_UNKNOWN && full->body->size > fetch->size_limit) {
         hints_set(server->cache->store->hints, full->node.digest, HINT_OVERSIZED,
                   server_now(server));
     } else {
-        cache_report_pressure(server->cache, &fetch->query->key, full->body->size);
+        cache_report_pressure(server->cache, &fetch->query->key, 0);
     }
 
     struct object_params params = {.kind = OBJECT_PART, .key = &fetch->query->key};
@@ -218,11 +222,19 @@ static enum step_result continue_in_new_part(struct fetch *fetch)
     return fetch_go_to(fetch, fill_whole);
 }
 
+/* A large body that the store does not keep is not fetched for nobody. It is sealed if so. */
+static bool is_in_vain(struct fetch *fetch)
+{
+    struct body *body = fetch->object->body;
+    return !fetch->previous && body->filled > fetch->server->settings->slice &&
+           object_listing(fetch->object) == OBJECT_DELISTED && body_seal(body);
+}
+
 enum step_result fill_whole(struct fetch *fetch)
 {
     int result = fill_pump(fetch);
     if (result == -EAGAIN)
-        return STEP_WAIT;
+        return is_in_vain(fetch) ? STEP_DONE : STEP_WAIT;
     if (result == -ENOSPC) {
         cache_announce(fetch->server->cache, fetch->object->body);
         /* A part that could take nothing at all means that transient memory is exhausted too. */

@@ -5,14 +5,10 @@
 
 /* A slice is asked for again after a failure, as its version guards against mixing. */
 #define MAX_FAILURES 2
+#define READ_AHEAD_AFTER 4 /* a quarter of a slice */
 /* Lost claims are cheap, so more of those are allowed. */
 #define FAILURE_COST 4
 #define MAX_ATTEMPTS (MAX_FAILURES * FAILURE_COST)
-
-static bool is_unbounded(const struct object *object)
-{
-    return object->body && object->body->length == HTTP_LENGTH_UNKNOWN;
-}
 
 static void leave_part(struct request *request)
 {
@@ -25,6 +21,7 @@ static void leave_part(struct request *request)
     object_release(reader->part);
     reader->part = NULL;
     reader->has_joined = false;
+    reader->has_read_ahead = false;
     reader->cursor = (struct body_cursor){0};
 }
 
@@ -35,7 +32,7 @@ bool reader_open(struct reader *reader, struct object *object)
     if (object->kind == OBJECT_SLICED || reader->part)
         return true;
     reader->part = object_retain(object);
-    reader->has_joined = is_unbounded(object) && body_progress(object->body).state != BODY_COMPLETE;
+    reader->has_joined = object_progress(object).state != BODY_COMPLETE;
     return !reader->has_joined || body_join(object->body);
 }
 
@@ -47,7 +44,7 @@ void reader_close(struct request *request)
     request->reader = (struct reader){0};
 }
 
-/* The slice that starts at `start`, or a claim on it. NULL if memory is short. */
+/* The slice that starts at `start`, or a claim on it. NULL if it cannot be had. */
 static struct object *acquire_slice(struct request *request, uint64_t start)
 {
     struct server *server = request->server;
@@ -69,17 +66,25 @@ static struct object *acquire_slice(struct request *request, uint64_t start)
             cache_announce(server->cache, match.claim->body);
         return object_retain(match.claim);
     }
+    if (request->query->rules.only_if_cached)
+        return NULL;
+    request->fetched_slices = true;
     return slices_fetch(request->query, sliced, index, chain,
                         request->reader.attempts < MAX_ATTEMPTS - 1);
 }
 
-/* Asks for the next slice while this one is sent, which also keeps a running fetch going. */
+/*
+ * Asks for the next slice while this one is sent, which also keeps a running fetch going. A client
+ * must first have taken some of this one, so one that stalls or seeks away costs a single slice.
+ */
 static void read_ahead(struct request *request)
 {
     struct reader *reader = &request->reader;
     uint64_t next_start = reader->part_start + request->server->settings->slice;
-    /* Each slice counts for the head too, so that the head outlives its slices. */
-    lfu_touch(&reader->object->node);
+    if (reader->has_read_ahead || !request->has_responded ||
+        request->offset - reader->part_start < request->server->settings->slice / READ_AHEAD_AFTER)
+        return;
+    reader->has_read_ahead = true;
     if (!reader->next && next_start < request->end) {
         reader->next = acquire_slice(request, next_start);
         reader->next_start = next_start;
@@ -97,8 +102,8 @@ static bool enter_slice(struct request *request, uint64_t start)
     }
     reader->part = next ? next : acquire_slice(request, start);
     reader->part_start = start;
-    if (reader->part && reader->part->kind != OBJECT_CLAIM)
-        read_ahead(request);
+    /* Each slice counts for the head too, so that the head outlives its slices. */
+    lfu_touch(&reader->object->node);
     return reader->part != NULL;
 }
 
@@ -114,7 +119,6 @@ static enum outcome seek_slice(struct request *request, struct body_progress *pr
         struct body *body = reader->part->body;
         bool is_claim = reader->part->kind == OBJECT_CLAIM;
         *progress = object_progress(reader->part);
-        reader->has_waited |= is_claim;
         if (progress->state == BODY_FAILED) {
             enum outcome failure = body->failure;
             leave_part(request);
@@ -122,6 +126,7 @@ static enum outcome seek_slice(struct request *request, struct body_progress *pr
             if (failure == OUTCOME_CHANGED || reader->attempts >= MAX_ATTEMPTS)
                 return failure;
         } else if (!is_claim) {
+            read_ahead(request);
             return OUTCOME_READY;
         } else if (progress->state == BODY_FILLING) {
             request_watch(request, body, progress->changes);
@@ -130,7 +135,6 @@ static enum outcome seek_slice(struct request *request, struct body_progress *pr
             struct object *slice = object_retain(body->successor);
             leave_part(request);
             reader->part = slice;
-            read_ahead(request);
         }
     }
     return OUTCOME_OVERLOADED;

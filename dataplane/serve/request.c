@@ -20,6 +20,8 @@ static void drop(struct object **object)
 static void destroy(struct request *request)
 {
     struct server *server = request->server;
+    if (request->reads_slices)
+        request_count(request, !request->fetched_slices);
     list_remove(&request->task.link);
     list_remove(&request->waiter.link);
     if (request->fetch)
@@ -39,8 +41,8 @@ static void destroy(struct request *request)
 void request_cancel(struct request *request)
 {
     counter_increment(&request->server->counters.http_clients_gone);
-    if (request->status.forwarded)
-        request_count(request, !request->fetch);
+    if (request->status.forwarded && !request->reads_slices)
+        request_count(request, false);
     destroy(request);
 }
 
@@ -139,7 +141,9 @@ static enum step_result serve_hit(struct request *request, struct object *object
     counter_add(&request->server->counters.http_stale_served, is_stale);
     lfu_touch(&object->node);
     samples_note(request->server->samples, object, true);
-    request_count(request, true);
+    request->reads_slices = object->kind == OBJECT_SLICED;
+    if (!request->reads_slices)
+        request_count(request, true);
     return deliver_start(request, object);
 }
 
@@ -149,7 +153,7 @@ static enum step_result recover(struct request *request, enum outcome outcome, b
     struct server *server = request->server;
     struct object *stale = request->stale;
     drop(&request->claim);
-    if (outcome >= OUTCOME_ERROR_STATUS && stale &&
+    if (outcome >= OUTCOME_ERROR_STATUS && stale && object_is_current(stale) &&
         http_may_serve_on_error(&stale->freshness, &request->query->rules,
                                 outcome == OUTCOME_ERROR_STATUS ? 503 : 0, server_now(server))) {
         request->status.stale = true;
@@ -217,10 +221,14 @@ static enum step_result await_claim(struct request *request)
     return serve_hit(request, object, decision.use != HTTP_USE_FRESH);
 }
 
+static bool has_looped(const struct request *request)
+{
+    return http_via_names(query_head(request->query), span_of(request->server->settings->name));
+}
+
 static enum step_result lead(struct request *request, const struct fetch_params *params)
 {
-    const struct http_head *head = query_head(request->query);
-    if (http_via_names(head, span_of(request->server->settings->name))) {
+    if (has_looped(request)) {
         counter_increment(&request->server->counters.http_loops);
         return request_refuse(request, 508, "the request has passed through this cache before");
     }
@@ -255,8 +263,9 @@ static enum step_result pass(struct request *request)
 static bool may_collapse(const struct request *request, enum hint hint)
 {
     const struct http_request_rules *rules = &request->query->rules;
-    return hint == HINT_NONE && !request->goes_alone && !rules->no_cache && !rules->no_store &&
-           rules->max_age > 0 && request->waits < MAX_WAITS &&
+    return (hint == HINT_NONE || hint == HINT_UNSLICEABLE) && !request->goes_alone &&
+           !rules->no_cache && !rules->no_store && rules->max_age > 0 &&
+           request->waits < MAX_WAITS &&
            !(request->stale && request->stale->freshness.lifetime == 0);
 }
 
@@ -280,8 +289,7 @@ static enum step_result miss(struct request *request, const struct match *match,
     enum hint hint = hints_get(server->cache->store->hints, query->key.digest, server_now(server));
     bool collapses = may_collapse(request, hint);
     /* A request that has looped back would wait for itself. */
-    if (collapses && match->claim &&
-        !http_via_names(query_head(query), span_of(server->settings->name))) {
+    if (collapses && match->claim && !has_looped(request)) {
         request->waits++;
         request->claim = object_retain(match->claim);
         return request_go_to(request, await_claim);
@@ -290,7 +298,9 @@ static enum step_result miss(struct request *request, const struct match *match,
     /* What only this client may see, or is likely to, is asked for just as the client put it. */
     bool is_private = query->rules.authorized || query->rules.no_store;
     bool verbatim = request->goes_verbatim || query->rules.method == HTTP_HEAD ||
-                    (!request->stale && (is_private || hint != HINT_NONE || request->goes_alone));
+                    (hint == HINT_UNSLICEABLE && http_has(query_head(query), HTTP_FIELD_RANGE)) ||
+                    (!request->stale && (is_private || hint == HINT_UNCACHEABLE ||
+                                         hint == HINT_OVERSIZED || request->goes_alone));
     return lead(request, &(struct fetch_params){
                              .query = query,
                              .leader = request,
@@ -315,11 +325,12 @@ enum step_result request_look_up(struct request *request)
     free((char *)request->withheld.data);
     request->withheld = (struct span){0};
     request->status = (struct cache_status){0};
+    request->reads_slices = false;
 
     struct object *chain = cache_find(server->cache, query->key.digest);
     struct match match = match_chain(chain, &query->key, query_head(query));
     struct object *object = match.object;
-    if (object && object->kind == OBJECT_SLICED && request->goes_verbatim)
+    if (object && object->kind == OBJECT_SLICED && (request->goes_verbatim || has_looped(request)))
         object = match.object = NULL;
     enum http_use use = object
                             ? http_decide(&object->freshness, &query->rules, server_now(server)).use

@@ -25,7 +25,7 @@ struct reader {
     struct body_cursor cursor;
     uint8_t attempts; /* to get the present slice */
     bool has_joined;  /* is counted among the part's readers */
-    bool has_waited;  /* a slice was not in the store */
+    bool has_read_ahead;
 };
 
 struct request {
@@ -46,6 +46,8 @@ struct request {
     uint8_t lookups;
     uint8_t waits;
     bool is_counted;
+    bool reads_slices; /* of a stored head: a hit, unless it has to fetch one */
+    bool fetched_slices;
     bool goes_alone;    /* others' fetches are of no use to it */
     bool goes_verbatim; /* nor is asking the origin for anything but what the client asked */
     bool is_sending_body;

@@ -8,10 +8,22 @@
 #include "dataplane/serve/fetch.h"
 #include "dataplane/serve/request.h"
 
+/* Date and Via. */
+#define ADDED_FIELDS 2
+
 static void set_hint(struct fetch *fetch, enum hint hint)
 {
     struct server *server = fetch->server;
     hints_set(server->cache->store->hints, fetch->query->key.digest, hint, server_now(server));
+}
+
+/* Nobody gains by waiting for a response that is stale as it arrives. */
+static void learn_storable(struct fetch *fetch, const struct http_freshness *freshness)
+{
+    uint64_t usable = (uint64_t)freshness->lifetime + freshness->while_revalidate;
+    bool is_spent =
+        freshness->lifetime > 0 && http_age(freshness, server_now(fetch->server)) >= usable;
+    set_hint(fetch, is_spent ? HINT_UNCACHEABLE : HINT_NONE);
 }
 
 /* Hands the exchange to the leader, and releases all who waited for it. */
@@ -62,8 +74,8 @@ static void invalidate_all(struct fetch *fetch, const struct http_head *response
     fetch->began = time + 1;
 }
 
-static enum http_storability assess(const struct fetch *fetch, const struct http_head *response,
-                                    struct http_freshness *freshness)
+enum http_storability response_assess(const struct fetch *fetch, const struct http_head *response,
+                                      struct http_freshness *freshness)
 {
     const struct tenant_settings *tenant = query_tenant(fetch->query);
     uint64_t now = server_now(fetch->server);
@@ -129,7 +141,7 @@ static enum outcome renew(struct fetch *fetch, const struct http_head *update)
         return OUTCOME_ASK_VERBATIM;
     }
     struct object_params params = {.kind = stale->kind, .body = stale->body};
-    enum http_storability storability = assess(fetch, merged, &params.freshness);
+    enum http_storability storability = response_assess(fetch, merged, &params.freshness);
     bool may_store = describe(fetch, merged, &params) && storability == HTTP_STORABLE;
     if (storability != HTTP_STORABLE)
         params.freshness = (struct http_freshness){.born = (int64_t)server_now(server)};
@@ -137,7 +149,7 @@ static enum outcome renew(struct fetch *fetch, const struct http_head *update)
         params.packed =
             (struct span){object_fields(stale).data + stale->fields_length, stale->packed_length};
     /* Sizes that grow with each update must stay within what a head may be. */
-    if (storability == HTTP_UNSTORABLE_FIELDS || params.fields.length == 0 ||
+    if (merged->field_count + ADDED_FIELDS > HTTP_MAX_FIELDS || params.fields.length == 0 ||
         params.prefix.length + params.fields.length > server->scratch_size / 2) {
         cache_remove(server->cache, stale);
         return OUTCOME_ASK_VERBATIM;
@@ -146,6 +158,8 @@ static enum outcome renew(struct fetch *fetch, const struct http_head *update)
         return OUTCOME_OVERLOADED;
 
     counter_increment(&server->counters.http_revalidated);
+    if (may_store)
+        learn_storable(fetch, &params.freshness);
     if (object_listing(fetch->object) == OBJECT_UNLISTED) {
         lfu_touch(&stale->node);
         cache_replace(server->cache, fetch->object, stale, fetch->began);
@@ -218,8 +232,7 @@ static enum step_result take_too_large(struct fetch *fetch,
                                                        .length = response->length,
                                                        .lifetime = freshness->lifetime,
                                                        .tenant = key->tenant});
-    if (is_known)
-        set_hint(fetch, HINT_UNCACHEABLE);
+    set_hint(fetch, is_known ? HINT_UNCACHEABLE : HINT_OVERSIZED);
     if (fetch->stale)
         cache_remove(fetch->server->cache, fetch->stale);
     return relay(fetch, response, "too-large");
@@ -238,8 +251,10 @@ static enum step_result take_whole(struct fetch *fetch, const struct upstream_re
             ? hint == HINT_OVERSIZED
             : length > server->settings->slice && (length > quota || body_size_for(length) > quota))
         return take_too_large(fetch, response, &params->freshness);
-    if (!is_small && fill_create(fetch, params, length, true) < 0)
+    if (!is_small && fill_create(fetch, params, length, true) < 0) {
+        set_hint(fetch, HINT_UNCACHEABLE);
         return relay(fetch, response, "no-memory");
+    }
     if (keep_withheld(fetch, response->head) < 0)
         return fetch_fail(fetch, OUTCOME_OVERLOADED);
 
@@ -254,8 +269,9 @@ static enum step_result take_whole(struct fetch *fetch, const struct upstream_re
             upstream_consume(fetch->upstream, length);
         counter_add(&query_counters(fetch->query)->upstream_bytes, params->packed.length);
     }
-    set_hint(fetch, HINT_NONE);
-    fetch->size_limit = MAX_OF(quota, server->settings->slice);
+    learn_storable(fetch, &params->freshness);
+    /* What may turn out too large must not first evict all that its tenant has. */
+    fetch->size_limit = MAX_OF(quota / 2, server->settings->slice);
     fill_publish(fetch);
     fetch_succeed(fetch, fetch->object);
     return fetch_go_to(fetch, fill_whole);
@@ -268,7 +284,7 @@ static enum step_result take_sliced(struct fetch *fetch, const struct upstream_r
     params->kind = OBJECT_SLICED;
     if (keep_withheld(fetch, response->head) < 0 || fill_create(fetch, params, length, true) < 0)
         return fetch_fail(fetch, OUTCOME_OVERLOADED);
-    set_hint(fetch, HINT_NONE);
+    learn_storable(fetch, &params->freshness);
     return slices_begin(fetch, range);
 }
 
@@ -287,24 +303,25 @@ static enum step_result take_partial(struct fetch *fetch, const struct upstream_
 {
     struct http_range range;
     uint64_t length;
-    bool is_known = http_content_range(response->head, &range, &length) &&
-                    response->length == range.end - range.start;
-    if (is_known && range.start == 0 && range.end == length)
-        return take_whole(fetch, response, params);
-    bool is_sliceable = http_content_range(response->head, &range, &length) &&
-                        can_be_sliced(fetch, response->head, length);
-    if (is_sliceable && fetch->range.end && range.start == fetch->range.start &&
-        range.end == MIN_OF(fetch->range.end, length))
+    if (!http_content_range(response->head, &range, &length))
+        return relay(fetch, response, "partial");
+    bool is_sliceable = can_be_sliced(fetch, response->head, length);
+    bool is_whole = range.start == 0 && range.end == length;
+    bool is_as_asked = fetch->range.end && range.start == fetch->range.start &&
+                       range.end == MIN_OF(fetch->range.end, length);
+    if (is_sliceable && (is_whole || is_as_asked))
         return take_sliced(fetch, response, params, range, length);
+    if (is_whole && response->length == length)
+        return take_whole(fetch, response, params);
     if (fetch->is_rewritten || is_sliceable)
-        set_hint(fetch, fetch->is_rewritten ? HINT_UNCACHEABLE : HINT_NONE);
+        set_hint(fetch, fetch->is_rewritten ? HINT_UNSLICEABLE : HINT_NONE);
     return relay(fetch, response, "partial");
 }
 
 /* Whether the leader would be given the stale copy; in the background, whether anyone would. */
 static bool stale_hides(const struct fetch *fetch, unsigned status)
 {
-    return fetch->stale && status >= 500 &&
+    return fetch->stale && object_is_current(fetch->stale) && status >= 500 &&
            (!fetch->leader ||
             http_may_serve_on_error(&fetch->stale->freshness, &fetch->query->rules, status,
                                     server_now(fetch->server)));
@@ -330,7 +347,7 @@ enum step_result response_judge(struct fetch *fetch, const struct upstream_respo
         return take_not_modified(fetch, head);
 
     struct object_params params = {.kind = OBJECT_WHOLE};
-    enum http_storability storability = assess(fetch, head, &params.freshness);
+    enum http_storability storability = response_assess(fetch, head, &params.freshness);
     if (storability == HTTP_STORABLE && !describe(fetch, head, &params))
         storability = HTTP_UNSTORABLE_VARY;
     if (storability != HTTP_STORABLE)

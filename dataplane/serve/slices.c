@@ -75,9 +75,14 @@ static enum step_result open_slice(struct fetch *fetch)
     struct key key = slice_key(fetch, fetch->run.index - 1, &name);
     struct object_params params = {
         .kind = OBJECT_PART, .key = &key, .freshness = sliced->freshness};
-    /* Relaxed: see where it is set. */
-    bool may_store =
-        !__atomic_load_n(&sliced->body->orphaned, __ATOMIC_RELAXED) && sliced->in_dpdk_memory;
+    /* Relaxed, as where they are read: a slice that is missed there ages out. */
+    bool may_store = !__atomic_load_n(&sliced->body->orphaned, __ATOMIC_RELAXED) &&
+                     sliced->in_dpdk_memory && !fetch->run.is_unstorable;
+    uint64_t end = __atomic_load_n(&sliced->body->slice_end, __ATOMIC_RELAXED);
+    while (may_store && end < fetch->run.index &&
+           !__atomic_compare_exchange_n(&sliced->body->slice_end, &end, fetch->run.index, true,
+                                        __ATOMIC_RELAXED, __ATOMIC_RELAXED))
+        continue;
     if (fill_create(fetch, &params, range.end - range.start, may_store) < 0)
         return fetch_fail(fetch, OUTCOME_OVERLOADED);
     fill_publish(fetch);
@@ -198,6 +203,11 @@ enum step_result slices_judge(struct fetch *fetch, const struct upstream_respons
         return give_up_version(fetch);
     if (range.start > fetch->range.start || range.end < fetch->range.end)
         return fetch_fail(fetch, OUTCOME_ERROR_STATUS);
+    /* The lifetime is the head's, so a slice need state none. */
+    enum http_storability storability = response_assess(fetch, head, &(struct http_freshness){0});
+    fetch->run.is_unstorable = storability == HTTP_UNSTORABLE_REQUEST ||
+                               storability == HTTP_UNSTORABLE_NO_STORE ||
+                               storability == HTTP_UNSTORABLE_PRIVATE;
     fetch->run.skip = fetch->range.start - range.start;
     fetch->run.end = range.end == length ? slices_up_to(fetch, length)
                                          : range.end / fetch->server->settings->slice;

@@ -1,6 +1,7 @@
 """An HTTP client on a bare socket."""
 
 import socket
+import struct
 from dataclasses import dataclass, field
 
 from .message import Fields, Headers, read_body, read_head, request_bytes
@@ -42,6 +43,10 @@ class Connection:
     def close(self) -> None:
         self.stream.close()
         self.socket.close()
+
+    def reset(self) -> None:
+        self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+        self.close()
 
     def send(self, data: bytes) -> None:
         self.socket.sendall(data)

@@ -22,7 +22,7 @@ struct store *fixture_open(unsigned workers, uint64_t capacity)
                                             .tenant_count = TENANTS,
                                             .max_objects = 8192,
                                             .max_variants = 4,
-                                            .slice = 4 * KIB,
+
                                             .max_pins = 64},
                      &error);
     cr_assert_not_null(store, "%s", error.message);

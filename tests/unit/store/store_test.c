@@ -175,7 +175,8 @@ Test(store, slices_go_with_their_head)
 {
     struct key key = fixture_key(store, 0, "h/film");
     struct arena *arena = cache_shard_of(cache, key.digest)->arena;
-    struct body *body = body_create(arena, 200 * store->params.slice + 1);
+    struct body *body = body_create(arena, GIB);
+    body->slice_end = 201;
     body->version = cache_new_version(cache);
     struct object *head = object_create(
         arena, &(struct object_params){.kind = OBJECT_SLICED, .key = &key, .body = body});
