@@ -241,8 +241,11 @@ static int load_path(struct catalogue *catalogue, const struct replay_tenant *te
     add_escaped(&target, span_of(tenant->argument), "");
     if (target.overflowed)
         return error_set(error, -EINVAL, "--path is longer than %zu bytes", sizeof(buffer));
-    struct sighting sighting = {
-        .target = text_span(&target), .tenant = index, .size = tenant->size, .time = index};
+    struct sighting sighting = {.target = text_span(&target),
+                                .host = SPAN(""),
+                                .tenant = index,
+                                .size = tenant->size,
+                                .time = index};
     return record(catalogue, &sighting, error);
 }
 

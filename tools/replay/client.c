@@ -1,11 +1,10 @@
 #include "tools/replay/client.h"
 
 #include <assert.h>
-#include <inttypes.h>
-#include <math.h>
 #include <stdlib.h>
 
 #include "tools/replay/response.h"
+#include "tools/replay/schedule.h"
 
 #define HOLD_CONCURRENCY 256 /* idle connections being opened at once */
 #define CONNECT_PAUSE (10 * MILLISECOND)
@@ -43,16 +42,11 @@ struct client {
     bool ever_connected;
 
     enum client_pass pass;
-    struct pace pace;
+    struct schedule schedule;
     bool sending;
     uint64_t concurrency;
-    uint64_t begun;
-    uint64_t issued;
     uint64_t paused_until;
     uint64_t counted_from;
-    /* An open loop's requests are due at even steps from this time and count. */
-    uint64_t rate_time;
-    uint64_t rate_issued;
 
     struct client_state state;
     struct response_context responses;
@@ -63,48 +57,6 @@ static void connection_ready(struct stream *stream);
 static uint64_t now_of(const struct client *client)
 {
     return client->params.wheel->now;
-}
-
-/* The schedule. */
-
-static uint64_t next_due(const struct client *client)
-{
-    if (client->pace.rate > 0)
-        return client->rate_time + (uint64_t)((double)(client->issued - client->rate_issued) *
-                                              SECOND / client->pace.rate);
-    if (client->pace.speed > 0)
-        return client->begun +
-               (uint64_t)((double)source_next_time(client->params.source) / client->pace.speed);
-    return now_of(client);
-}
-
-static uint64_t end_time(const struct client *client)
-{
-    return client->pace.duration > 0 ? client->begun + client->pace.duration : NEVER;
-}
-
-static bool has_more(const struct client *client)
-{
-    return (client->pace.requests == 0 || client->issued < client->pace.requests) &&
-           !source_is_spent(client->params.source);
-}
-
-/* Counts the requests of an open loop that were due before `time` and will never be sent. */
-static void forgo_backlog(struct client *client, uint64_t time)
-{
-    uint64_t before = client->issued;
-    if (client->pace.rate > 0 && has_more(client) && time > client->rate_time) {
-        double due = ceil((double)(time - client->rate_time) * client->pace.rate / SECOND);
-        uint64_t total = client->rate_issued + (uint64_t)due;
-        if (client->pace.requests > 0)
-            total = MIN_OF(total, client->pace.requests);
-        client->state.statistics.unsent += total > before ? total - before : 0;
-    } else if (client->pace.speed > 0) {
-        for (; has_more(client) && next_due(client) < time; client->issued++)
-            source_next(client->params.source, 0);
-        client->state.statistics.unsent += client->issued - before;
-        client->issued = before;
-    }
 }
 
 /* Requests. */
@@ -128,12 +80,10 @@ static void make_spare(struct connection *connection)
     list_append(&connection->client->spare, &connection->link);
 }
 
-/* `cause` is a negative errno, or with OUTCOME_MALFORMED a fault. */
 static void describe_failure(struct connection *connection, enum outcome outcome, int cause)
 {
     struct client *client = connection->client;
     struct error *error = &client->state.first_failure;
-    const struct response *response = &connection->response;
     struct piece pieces[2];
     struct span target = source_write(client->params.source, &connection->request, pieces);
     struct text text = text_in(error->message, sizeof(error->message) - 1);
@@ -144,19 +94,7 @@ static void describe_failure(struct connection *connection, enum outcome outcome
     else
         text_format(&text, "GET %.*s: ", (int)MIN_OF(target.length, 256), target.data);
 
-    if (outcome == OUTCOME_WRONG_STATUS)
-        text_format(&text, "status %u, not 200", response->head.status);
-    else if (outcome == OUTCOME_WRONG_LENGTH)
-        text_format(&text, "%" PRIu64 " bytes, not %" PRIu64, response->received,
-                    connection->request.size);
-    else if (outcome == OUTCOME_WRONG_BYTES)
-        text_add(&text, SPAN("the body is not the one that --origin serves"));
-    else if (outcome == OUTCOME_MALFORMED)
-        text_add(&text, span_of(http_fault_text(cause)));
-    else if (cause == -ESHUTDOWN)
-        text_add(&text, SPAN("the server closed before the response's end"));
-    else
-        text_add(&text, span_of(strerror(-cause)));
+    response_describe(&connection->response, connection->request.size, outcome, cause, &text);
     error->message[text.length] = '\0';
 }
 
@@ -231,10 +169,9 @@ static void transmit(struct connection *connection)
 static void issue(struct client *client, uint64_t intended)
 {
     struct connection *connection = CONTAINER_OF(client->spare.next, struct connection, link);
-    connection->request = source_next(client->params.source, intended - client->begun);
+    connection->request = schedule_take(&client->schedule, intended);
     connection->intended = intended;
     connection->is_busy = true;
-    client->issued++;
     client->state.in_flight++;
     client->state.statistics.sent++;
     transmit(connection);
@@ -353,13 +290,13 @@ static void connection_ready(struct stream *stream)
 static uint64_t send_due(struct client *client)
 {
     uint64_t now = now_of(client);
-    while (client->sending && has_more(client)) {
+    while (client->sending && schedule_has_more(&client->schedule)) {
         if (client->state.in_flight >= client->concurrency)
             return NEVER;
-        uint64_t due = next_due(client);
+        uint64_t due = schedule_next_due(&client->schedule, now);
         if (due > now || client->paused_until > now)
             return MAX_OF(due, client->paused_until);
-        if (due >= end_time(client))
+        if (due >= schedule_end(&client->schedule))
             return NEVER;
         issue(client, due);
     }
@@ -386,10 +323,10 @@ uint64_t client_advance(struct client *client)
         return NEVER;
     expire_silent(client);
     uint64_t next = send_due(client);
-    if (now_of(client) >= end_time(client))
+    if (now_of(client) >= schedule_end(&client->schedule))
         client_stop(client);
     else if (client->sending)
-        next = MIN_OF(next, end_time(client));
+        next = MIN_OF(next, schedule_end(&client->schedule));
 
     client->state.statistics.elapsed = now_of(client) - client->counted_from;
     client->state.running = client->sending || client->state.in_flight > 0;
@@ -404,16 +341,15 @@ void client_begin(struct client *client, enum client_pass pass, const struct pac
                                                [CLIENT_HOLD] = SOURCE_ENDLESS};
     const struct replay_settings *settings = client->params.settings;
     client->pass = pass;
-    client->pace = pass == CLIENT_LOAD ? *pace : (struct pace){0};
+    client->schedule = schedule_begin(
+        client->params.source, pass == CLIENT_LOAD ? *pace : (struct pace){0}, now_of(client));
     client->concurrency = settings->connections;
     if (pass == CLIENT_HOLD) {
-        client->pace.requests = settings->idle_connections;
+        client->schedule.pace.requests = settings->idle_connections;
         assert(client->held_count == 0);
         client->concurrency = client->connection_count;
     }
     client->sending = true;
-    client->begun = client->rate_time = now_of(client);
-    client->issued = client->rate_issued = 0;
     client->state.running = true;
     client->state.unreachable = false;
     client_clear(client);
@@ -427,18 +363,14 @@ void client_begin(struct client *client, enum client_pass pass, const struct pac
 
 void client_set_pace(struct client *client, const struct pace *pace)
 {
-    if (!client->sending || client->pass != CLIENT_LOAD)
-        return;
-    forgo_backlog(client, now_of(client));
-    client->pace = *pace;
-    client->rate_time = now_of(client);
-    client->rate_issued = client->issued;
+    if (client->sending && client->pass == CLIENT_LOAD)
+        client->state.statistics.unsent +=
+            schedule_change(&client->schedule, *pace, now_of(client));
 }
 
 void client_stop(struct client *client)
 {
-    if (client->sending)
-        forgo_backlog(client, MIN_OF(now_of(client), end_time(client)));
+    client_set_pace(client, &client->schedule.pace); /* which counts what was left unsent */
     client->sending = false;
 }
 
@@ -460,6 +392,14 @@ uint64_t client_most_connections(const struct replay_settings *settings)
     return settings->connections + settings->idle_connections;
 }
 
+static void free_memory(struct client *client)
+{
+    free(client->held);
+    free(client->connections);
+    free(client->responses.content);
+    free(client);
+}
+
 struct client *client_create(const struct client_params *params)
 {
     const struct replay_settings *settings = params->settings;
@@ -476,7 +416,7 @@ struct client *client_create(const struct client_params *params)
     client->responses.content = settings->verify ? content_create() : NULL;
     if (client->connections == NULL || client->held == NULL ||
         (settings->verify && client->responses.content == NULL)) {
-        client_destroy(client);
+        free_memory(client);
         return NULL;
     }
     client->connection_count = count;
@@ -496,8 +436,5 @@ void client_destroy(struct client *client)
     for (size_t i = 0; i < client->held_count; i++)
         if (client->held[i].stream != NULL)
             stream_abort(client->held[i].stream);
-    free(client->held);
-    free(client->connections);
-    free(client->responses.content);
-    free(client);
+    free_memory(client);
 }

@@ -1,5 +1,7 @@
 #include "tools/replay/response.h"
 
+#include <inttypes.h>
+
 #include "dataplane/http/list.h"
 #include "tools/replay/settings.h"
 
@@ -127,4 +129,21 @@ enum outcome response_outcome(const struct response *response, uint64_t size)
     if (size != SIZE_UNKNOWN && response->received != size)
         return OUTCOME_WRONG_LENGTH;
     return response->differs ? OUTCOME_WRONG_BYTES : OUTCOME_COMPLETED;
+}
+
+void response_describe(const struct response *response, uint64_t size, enum outcome outcome,
+                       int cause, struct text *out)
+{
+    if (outcome == OUTCOME_WRONG_STATUS)
+        text_format(out, "status %u, not 200", response->head.status);
+    else if (outcome == OUTCOME_WRONG_LENGTH)
+        text_format(out, "%" PRIu64 " bytes, not %" PRIu64, response->received, size);
+    else if (outcome == OUTCOME_WRONG_BYTES)
+        text_add(out, SPAN("the body is not the one that --origin serves"));
+    else if (outcome == OUTCOME_MALFORMED)
+        text_add(out, span_of(http_fault_text(cause)));
+    else if (cause == -ESHUTDOWN)
+        text_add(out, SPAN("the server closed before the response's end"));
+    else
+        text_add(out, span_of(strerror(-cause)));
 }

@@ -53,3 +53,7 @@ static inline bool response_ends_at_close(const struct response *response)
 
 /* For a response that has ended. `size` is the length to expect, or SIZE_UNKNOWN. */
 enum outcome response_outcome(const struct response *response, uint64_t size);
+
+/* Appends why it failed. `cause` is a negative errno, or with OUTCOME_MALFORMED a fault. */
+void response_describe(const struct response *response, uint64_t size, enum outcome outcome,
+                       int cause, struct text *out);
