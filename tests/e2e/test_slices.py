@@ -50,12 +50,13 @@ def test_the_end_of_a_film_can_be_asked_for_first(edge: Edge, path: str) -> None
 @pytest.mark.parametrize("headers", [{}, {"Range": f"bytes={5 * GIB}-"}], ids=["whole", "rest"])
 def test_a_viewer_who_leaves_halts_the_fetch(edge: Edge, path: str, headers: Fields) -> None:
     edge.origin.route(path, film := Film(10 * GIB))
+    others = edge.counter("origin_exchanges")
     with edge.connect() as client:
         client.send_request("GET", path, headers)
         client.read_head()
         is_same = client.stream.read(MIB) == film.part(5 * GIB if headers else 0, MIB)
         assert is_same
-    wait_until(lambda: film.blocked.is_set() or edge.counter("origin_exchanges") == 0,
+    wait_until(lambda: film.blocked.is_set() or edge.counter("origin_exchanges") <= others,
                "the fetch to pause or end")
     assert film.sent < 64 * MIB
 

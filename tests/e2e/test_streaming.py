@@ -167,6 +167,7 @@ def test_a_websocket_passes_both_ways_and_outlives_a_half_close(edge: Edge, path
         assert client.stream.read() == b"\x88\x00"
 
 
+@pytest.mark.once
 def test_a_tunnel_holds_back_a_client_that_does_not_read(edge: Edge, path: str) -> None:
     data = pattern(MIB) * 128
     with open_websocket(edge, path) as client:
