@@ -17,6 +17,7 @@ struct dataplane {
     const struct dataplane_settings *settings;
     struct store *store;
     struct tenants *tenants;
+    struct tls_tickets *tickets;
     struct network *network;
     struct worker *workers;
     unsigned launched;
@@ -92,17 +93,19 @@ static int prepare_workers(struct dataplane *dataplane, struct error *error)
 {
     const struct dataplane_settings *settings = dataplane->settings;
     struct kernel *kernels[MAX_WORKERS];
-    int result = 0;
+    dataplane->tickets = tls_tickets_create();
+    int result = dataplane->tickets ? 0 : error_set(error, -ENOMEM, "out of memory");
     for (unsigned index = 0; index < settings->worker_count && result == 0; index++) {
         result = worker_init(&dataplane->workers[index],
                              &(struct worker_params){settings, index, dataplane->tenants,
-                                                     dataplane->store, dataplane->network},
+                                                     dataplane->store, dataplane->tickets,
+                                                     dataplane->network},
                              error);
         kernels[index] = dataplane->workers[index].kernel;
     }
     for (unsigned i = 0; i < settings->socket_count && result == 0; i++)
         result = kernel_listen(kernels, settings->worker_count, &settings->sockets[i].address,
-                               settings->sockets[i].port, error);
+                               settings->sockets[i].port, settings->sockets[i].is_secure, error);
     return result;
 }
 
@@ -154,6 +157,7 @@ void dataplane_destroy(struct dataplane *dataplane)
     /* The ports go before the store: packets in their rings may still hold objects. */
     if (dataplane->network)
         network_destroy(dataplane->network);
+    tls_tickets_destroy(dataplane->tickets);
     tenants_destroy(dataplane->tenants);
     store_destroy(dataplane->store);
     free(dataplane->workers);
@@ -272,7 +276,8 @@ const struct counter_info *dataplane_counter_table(unsigned *count)
 {
     static const struct counter_info table[] = {
         SERVE_COUNTERS(COUNTER_INFO) CACHE_COUNTERS(COUNTER_INFO) ORIGIN_COUNTERS(COUNTER_INFO)
-            KERNEL_COUNTERS(COUNTER_INFO) TCP_COUNTERS(COUNTER_INFO) NET_COUNTERS(COUNTER_INFO)};
+            TLS_COUNTERS(COUNTER_INFO) KERNEL_COUNTERS(COUNTER_INFO) TCP_COUNTERS(COUNTER_INFO)
+                NET_COUNTERS(COUNTER_INFO)};
     *count = COUNT_OF(table);
     return table;
 }
@@ -296,6 +301,8 @@ void dataplane_read_counters(const struct dataplane *dataplane, unsigned index, 
     values = copy_counters(values, &cache, sizeof(cache));
     values =
         copy_counters(values, origins_counters(worker->origins), sizeof(struct origin_counters));
+    values =
+        copy_counters(values, tls_counters(front_tls(worker->front)), sizeof(struct tls_counters));
     values = copy_counters(values, kernel_counters(worker->kernel), sizeof(struct kernel_counters));
     values = copy_counters(values, worker->bypass ? bypass_counters(worker->bypass) : NULL,
                            sizeof(struct tcp_counters));

@@ -8,6 +8,7 @@
 struct socket_settings {
     struct address address;
     uint16_t port;
+    bool is_secure;
 };
 
 struct dataplane_settings {

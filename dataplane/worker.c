@@ -58,6 +58,7 @@ static int open_origins(struct worker *worker, struct error *error)
     for (unsigned tenant = 0; tenant < settings->tenant_count; tenant++)
         groups[tenant] = settings->tenants[tenant].origins;
     worker->origins = origins_create(&(struct origins_params){.kernel = worker->kernel,
+                                                              .tls = front_tls(worker->front),
                                                               .wheel = &worker->wheel,
                                                               .settings = &settings->origin,
                                                               .groups = groups,
@@ -72,7 +73,7 @@ static int open_transports(struct worker *worker, const struct worker_params *pa
                            struct error *error)
 {
     const struct dataplane_settings *settings = worker->settings;
-    struct stream_acceptor acceptor = sessions_acceptor(worker->sessions);
+    struct stream_acceptor acceptor = front_acceptor(worker->front);
     worker->kernel =
         kernel_create(&(struct kernel_params){.wheel = &worker->wheel,
                                               .max_connections = worker_connections(settings),
@@ -116,24 +117,28 @@ int worker_init(struct worker *worker, const struct worker_params *params, struc
         .cache = worker->cache,
         .wheel = &worker->wheel,
         .samples = &worker->samples,
-        .max_requests = worker_connections(settings),
+        .max_requests = MAX_OF(worker_connections(settings), MAX_EXCHANGES), /* HTTP/2 has many */
         .max_fetches = 2 * MAX_EXCHANGES,
     });
-    if (worker->server)
-        worker->sessions = sessions_create(worker->server, worker_connections(settings));
-    if (!worker->commands || !worker->sample_ring || !worker->sessions)
+    if (!worker->commands || !worker->sample_ring || !worker->server)
         return error_set(error, -ENOMEM,
                          "too little memory for a worker; lower limits.connections");
+    /* Either transport may have a full set of handshakes; origins have pooled streams too. */
+    worker->front = front_create(worker->server, params->tickets, worker_connections(settings),
+                                 2 * (worker_connections(settings) + MAX_EXCHANGES), error);
+    if (!worker->front)
+        return -ENOMEM;
     int result = open_transports(worker, params, error);
     return result < 0 ? result : open_origins(worker, error);
 }
 
 void worker_release(struct worker *worker)
 {
-    sessions_destroy(worker->sessions);
+    front_close(worker->front);
     server_destroy(worker->server);
     if (worker->origins)
         origins_destroy(worker->origins);
+    front_destroy(worker->front);
     if (worker->bypass) {
         bypass_flush(worker->bypass);
         bypass_destroy(worker->bypass);
@@ -186,13 +191,15 @@ static unsigned turn(struct worker *worker)
     unsigned work = obey_commands(worker) + cache_poll(worker->cache, worker->wheel.now);
     unsigned packets = worker->bypass ? bypass_poll(worker->bypass) : 0;
     work += packets + poll_kernel(worker, packets > 0);
+    work += tls_poll(front_tls(worker->front));
 
     for (unsigned round = 0, served = 1; round < MAX_ROUNDS && served > 0; round++) {
-        served = sessions_run(worker->sessions);
+        served = front_run(worker->front);
         served += server_run_tasks(worker->server);
         work += served;
     }
 
+    tls_flush(front_tls(worker->front));
     if (worker->bypass)
         bypass_flush(worker->bypass);
     kernel_flush(worker->kernel);

@@ -3,7 +3,7 @@
 
 #include "dataplane/cache/ring.h"
 #include "dataplane/messages.h"
-#include "dataplane/serve/http1/sessions.h"
+#include "dataplane/serve/front.h"
 #include "dataplane/settings.h"
 #include "dataplane/stream/bypass/bypass.h"
 
@@ -21,6 +21,7 @@ struct worker_params {
     unsigned index;
     const struct tenants *tenants;
     struct store *store;
+    struct tls_tickets *tickets;
     struct network *network; /* NULL without ports */
 };
 
@@ -38,7 +39,7 @@ struct worker {
     struct bypass *bypass; /* NULL without ports */
     struct origins *origins;
     struct server *server;
-    struct sessions *sessions;
+    struct front *front;
     uint64_t next_kernel_poll;
     uint64_t last_work;
     struct wheel wheel;

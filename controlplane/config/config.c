@@ -49,6 +49,7 @@ static int check_cpu(struct reader *reader, const char *path, unsigned cpu)
 static int finish_cores(struct config *config, struct reader *reader)
 {
     struct dataplane_settings *settings = &config->dataplane;
+    settings->serve.send_timeout = settings->tcp.send_timeout;
     settings->spin = config->idle == CONFIG_IDLE_SPIN;
     if (!reader_has(reader, "cores.control"))
         config->control_cpu = spare_cpu(settings->worker_cpus, settings->worker_count);
@@ -120,14 +121,18 @@ static int finish_name(struct config *config, struct reader *reader)
     return *name ? 0 : reader_fail(reader, "name", "out of memory");
 }
 
+char *config_path(struct config *config, const struct reader *reader, const char *path)
+{
+    const char *slash = strrchr(reader->file, '/');
+    int folder_length = slash && path[0] != '/' ? (int)(slash + 1 - reader->file) : 0;
+    return region_format(&config->region, "%.*s%s", folder_length, reader->file, path);
+}
+
 static int finish_admin(struct config *config, struct reader *reader)
 {
     char fallback[SOCKET_PATH_SIZE];
     const char *path = config->admin_socket ? config->admin_socket : socket_path_default(fallback);
-    const char *slash = strrchr(reader->file, '/');
-    int folder_length = slash && path[0] != '/' ? (int)(slash + 1 - reader->file) : 0;
-    config->admin_socket =
-        region_format(&config->region, "%.*s%s", folder_length, reader->file, path);
+    config->admin_socket = config_path(config, reader, path);
     if (!config->admin_socket)
         return reader_fail(reader, "admin.socket", "out of memory");
     if (strlen(config->admin_socket) >= SOCKET_PATH_SIZE)
@@ -140,7 +145,7 @@ static int finish_admin(struct config *config, struct reader *reader)
 static int read_and_finish(struct config *config, struct reader *reader)
 {
     static int (*const steps[])(struct config *, struct reader *) = {
-        config_finish_listeners, finish_cores, finish_cache,
+        config_finish_listeners, finish_cores, finish_cache, config_finish_tls,
         config_finish_tenants,   finish_name,  finish_admin,
     };
     int result = reader_read(reader, &keys_root, config);
@@ -196,6 +201,7 @@ void config_free(struct config *config)
 {
     if (!config)
         return;
+    config_free_tls(config);
     region_free(&config->region);
     free(config);
 }

@@ -16,12 +16,23 @@ struct config_socket {
     struct address address;
     uint16_t *http_ports;
     unsigned http_port_count;
+    uint16_t *https_ports;
+    unsigned https_port_count;
+};
+
+struct config_certificate {
+    char *certificate;
+    char *key;
 };
 
 /* One entry of `tenants`, whose halves go to the data plane and to the allocator. */
 struct config_tenant {
     struct tenant_settings settings;
     struct allocation_tenant share;
+    struct config_certificate *certificates;
+    unsigned certificate_count;
+    char *ca_file;
+    bool verifies_origins;
 };
 
 enum config_idle {

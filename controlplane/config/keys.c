@@ -3,6 +3,7 @@
 #include <sched.h>
 
 #include "controlplane/config/config.h"
+#include "dataplane/stream/tls/identity.h"
 
 #define HOUR (3600 * SECOND)
 #define YEAR (HOUR * 24 * 365)
@@ -22,6 +23,8 @@
 #define TIMEOUT(member) VALUE(member, duration), RANGE(10 * MILLISECOND, 24 * HOUR)
 #define HTTP_PORTS LIST(http_ports, http_port_count, 1024, count), RANGE(1, UINT16_MAX)
 
+#define HTTPS_PORTS LIST(https_ports, https_port_count, 1024, count), RANGE(1, UINT16_MAX)
+
 static uint16_t default_http_port = 80;
 
 #define TARGET struct port_settings
@@ -31,6 +34,7 @@ static const struct key port_keys[] = {
      .example = "[198.18.0.2/24]"},
     {"gateways", LIST(gateways, gateway_count, 8, address)},
     {"http", HTTP_PORTS},
+    {"https", HTTPS_PORTS},
     {"vlan", VALUE(vlan, count), RANGE(0, 4094)},
     {"mtu", VALUE(mtu, count), RANGE(576, 9600)},
     {"verify_checksums", VALUE(verify_checksums, boolean)},
@@ -52,6 +56,7 @@ static void set_port_defaults(void *target)
 static const struct key socket_keys[] = {
     {"address", VALUE(address, address), .example = "127.0.0.1"},
     {"http", HTTP_PORTS},
+    {"https", HTTPS_PORTS},
     {0},
 };
 #undef TARGET
@@ -62,7 +67,22 @@ static void set_socket_defaults(void *target)
         (struct config_socket){.http_ports = &default_http_port, .http_port_count = 1};
 }
 
+#define TARGET struct config_certificate
+static const struct key certificate_keys[] = {
+    {"certificate", VALUE(certificate, text), .example = "video.pem"},
+    {"key", VALUE(key, text), .example = "video.key"},
+    {0},
+};
+#undef TARGET
+
 #define TARGET struct config_tenant
+static const struct key origin_tls_keys[] = {
+    {"verify", VALUE(verifies_origins, boolean)},
+    {"ca_file", VALUE(ca_file, text)},
+    {"name", VALUE(settings.origins.tls_name, host)},
+    {0},
+};
+
 #define SLOTS(member) VALUE(member, count), RANGE(0, ALLOCATION_UNSET - 1)
 static const struct key tenant_keys[] = {
     {"name", VALUE(settings.name, name), .example = "video"},
@@ -70,6 +90,9 @@ static const struct key tenant_keys[] = {
     {"origins", LIST(settings.origins.origins, settings.origins.count, MAX_GROUP_ORIGINS, origin),
      .example = "[\"http://127.0.0.1:9000\"]"},
     {"origin_host", VALUE(settings.origin_host, authority)},
+    {"origin_tls", SECTION(origin_tls_keys)},
+    {"tls", ARRAY(certificates, certificate_count, TLS_MAX_CERTIFICATES),
+     SECTION(certificate_keys)},
     {"ignore_query", LIST(settings.ignore_query, settings.ignore_query_count, 256, query_pattern)},
     {"never_cache", LIST(settings.never_cache, settings.never_cache_count, 256, path_pattern)},
     {"lifetime", VALUE(settings, lifetime), RANGE(0, 10 * YEAR)},
@@ -83,7 +106,8 @@ static const struct key tenant_keys[] = {
 
 static void set_tenant_defaults(void *target)
 {
-    *(struct config_tenant *)target = (struct config_tenant){.share = ALLOCATION_TENANT_DEFAULTS};
+    *(struct config_tenant *)target =
+        (struct config_tenant){.share = ALLOCATION_TENANT_DEFAULTS, .verifies_origins = true};
 }
 
 static const struct section port_section = {port_keys, set_port_defaults};
@@ -133,6 +157,7 @@ static const struct key limit_keys[] = {
     {"request_target", VALUE(dataplane.serve.target_limit, size), RANGE(64, MIB)},
     {"request_head", VALUE(dataplane.serve.head_limit, size), RANGE(256, MIB)},
     {"origin_head", VALUE(dataplane.origin.head_limit, size), RANGE(256, MIB)},
+    {"http2_streams", VALUE(dataplane.serve.http2_streams, count), RANGE(0, 10000)},
     {"head_timeout", TIMEOUT(dataplane.serve.head_timeout)},
     {"body_timeout", TIMEOUT(dataplane.serve.body_timeout)},
     {"idle_timeout", TIMEOUT(dataplane.serve.idle_timeout)},

@@ -4,16 +4,43 @@
 
 #define IPV6_MIN_MTU 1280
 
-static int check_http_ports(struct reader *reader, const char *listener, const uint16_t *ports,
-                            unsigned count)
+/* A listener's TCP ports, of both kinds. */
+struct tcp_ports {
+    const uint16_t *http;
+    unsigned *http_count;
+    const uint16_t *https;
+    unsigned https_count;
+};
+
+#define TCP_PORTS_OF(listener)                                                                     \
+    ((struct tcp_ports){(listener)->http_ports, &(listener)->http_port_count,                      \
+                        (listener)->https_ports, (listener)->https_port_count})
+
+static uint16_t port_at(struct tcp_ports ports, unsigned index)
 {
-    const char *path = reader_path(reader, "%s.http", listener);
+    return index < *ports.http_count ? ports.http[index] : ports.https[index - *ports.http_count];
+}
+
+static const char *port_path(struct reader *reader, const char *listener, struct tcp_ports ports,
+                             unsigned index)
+{
+    return reader_path(reader, "%s.%s", listener, index < *ports.http_count ? "http" : "https");
+}
+
+/* The default of port 80 is only for a listener that names no port at all. */
+static int finish_tcp_ports(struct reader *reader, const char *listener, struct tcp_ports ports)
+{
+    const char *http = reader_path(reader, "%s.http", listener);
+    if (ports.https_count > 0 && !reader_has(reader, http))
+        *ports.http_count = 0;
+    unsigned count = *ports.http_count + ports.https_count;
     if (count == 0)
-        return reader_fail(reader, path, "the list is empty; give a TCP port, like 80");
+        return reader_fail(reader, http, "the list is empty; give a TCP port, like 80");
     for (unsigned i = 0; i < count; i++)
         for (unsigned earlier = 0; earlier < i; earlier++)
-            if (ports[i] == ports[earlier])
-                return reader_fail(reader, path, "%u is listed twice; remove one", ports[i]);
+            if (port_at(ports, i) == port_at(ports, earlier))
+                return reader_fail(reader, port_path(reader, listener, ports, i),
+                                   "%u is listed twice; remove one", port_at(ports, i));
     return 0;
 }
 
@@ -78,9 +105,9 @@ static bool devices_clash(const struct port_settings *a, const struct port_setti
            (strcmp(a->device, b->device) != 0 || a->vlan == b->vlan);
 }
 
-static int check_port(struct reader *reader, const struct port_settings *ports, unsigned index)
+static int check_port(struct reader *reader, struct port_settings *ports, unsigned index)
 {
-    const struct port_settings *port = &ports[index];
+    struct port_settings *port = &ports[index];
     const char *listener = reader_path(reader, "ports[%u]", index);
     for (unsigned earlier = 0; earlier < index; earlier++)
         if (devices_clash(port, &ports[earlier]))
@@ -90,22 +117,24 @@ static int check_port(struct reader *reader, const struct port_settings *ports, 
                                earlier);
     if (check_addresses(reader, listener, port) < 0)
         return -EINVAL;
-    return check_http_ports(reader, listener, port->http_ports, port->http_port_count);
+    return finish_tcp_ports(reader, listener, TCP_PORTS_OF(port));
 }
 
 static int add_sockets(struct config *config, struct reader *reader, unsigned index)
 {
-    const struct config_socket *entry = &config->sockets[index];
+    struct config_socket *entry = &config->sockets[index];
+    struct tcp_ports ports = TCP_PORTS_OF(entry);
     const char *listener = reader_path(reader, "sockets[%u]", index);
-    if (check_http_ports(reader, listener, entry->http_ports, entry->http_port_count) < 0)
+    if (finish_tcp_ports(reader, listener, ports) < 0)
         return -EINVAL;
     struct dataplane_settings *settings = &config->dataplane;
-    for (unsigned i = 0; i < entry->http_port_count; i++) {
-        struct socket_settings added = {entry->address, entry->http_ports[i]};
+    for (unsigned i = 0; i < entry->http_port_count + entry->https_port_count; i++) {
+        struct socket_settings added = {entry->address, port_at(ports, i),
+                                        i >= entry->http_port_count};
         for (unsigned earlier = 0; earlier < settings->socket_count; earlier++)
             if (settings->sockets[earlier].port == added.port &&
                 address_equals(&settings->sockets[earlier].address, &added.address))
-                return reader_fail(reader, reader_path(reader, "%s.http", listener),
+                return reader_fail(reader, port_path(reader, listener, ports, i),
                                    "an earlier socket has this address and port %u; remove one",
                                    added.port);
         settings->sockets[settings->socket_count++] = added;
@@ -126,7 +155,7 @@ int config_finish_listeners(struct config *config, struct reader *reader)
 
     size_t total = 0;
     for (unsigned i = 0; i < config->socket_count; i++)
-        total += config->sockets[i].http_port_count;
+        total += config->sockets[i].http_port_count + config->sockets[i].https_port_count;
     settings->sockets = region_allocate(&config->region, total * sizeof(*settings->sockets));
     if (!settings->sockets)
         return reader_fail(reader, "sockets", "out of memory");

@@ -7,7 +7,14 @@
 #include "controlplane/config/config.h"
 #include "controlplane/config/reader.h"
 
+/* A path of the file's, from the file's folder unless it is absolute. NULL if memory is short. */
+char *config_path(struct config *config, const struct reader *reader, const char *path);
+
 int config_finish_listeners(struct config *config, struct reader *reader);
 
-/* Needs the cache's slots. */
+/* Loads certificates and authorities. Needs the listeners. */
+int config_finish_tls(struct config *config, struct reader *reader);
+void config_free_tls(struct config *config);
+
+/* Needs the cache's slots, and the certificates. */
 int config_finish_tenants(struct config *config, struct reader *reader);

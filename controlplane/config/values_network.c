@@ -143,10 +143,13 @@ int value_nameserver(const struct value *value, struct error *error)
 int value_origin(const struct value *value, struct error *error)
 {
     const char *at = value->text;
-    if (strncasecmp(at, "http://", strlen("http://")) == 0)
+    bool is_secure = strncasecmp(at, "https://", strlen("https://")) == 0;
+    if (is_secure)
+        at += strlen("https://");
+    else if (strncasecmp(at, "http://", strlen("http://")) == 0)
         at += strlen("http://");
     else if (strstr(at, "://"))
-        return value_refuse(value, "has an unsupported scheme; use http://", error);
+        return value_refuse(value, "has an unsupported scheme; use http:// or https://", error);
 
     struct span text = {at, strcspn(at, "/?#")};
     if (at[text.length] && strcmp(at + text.length, "/") != 0)
@@ -158,7 +161,8 @@ int value_origin(const struct value *value, struct error *error)
                            "from 1 to 65535 like http://127.0.0.1:9000",
                            error);
     struct origin_address *origin = value->target;
-    origin->port = authority.port ? authority.port : 80;
+    origin->port = authority.port ? authority.port : is_secure ? 443 : 80;
+    origin->is_secure = is_secure;
     return value_keep(value, authority.host, strlen(authority.host), &origin->host, error);
 }
 

@@ -9,7 +9,7 @@ struct key key_of_url(const struct key_secret *secret, unsigned tenant, uint16_t
                       struct span url)
 {
     uint64_t hash = XXH3_64bits_withSecret(url.data, url.length, secret->bytes, KEY_SECRET_SIZE);
-    return (struct key){random_mix(hash + tenant), url, tenant, port};
+    return (struct key){random_mix(hash + tenant), url, tenant, port, false};
 }
 
 struct key key_of_slice(const struct key_secret *secret, unsigned tenant, uint64_t version,

@@ -13,11 +13,12 @@ struct key_secret {
 };
 
 struct key {
-    /* Of the tenant and the URL. It leaves the port out, so a purge finds the URL on every port. */
+    /* Of the tenant and the URL. It leaves out the scheme and port, so a purge finds them all. */
     uint64_t digest;
     struct span url; /* the host, then the path and query */
     uint16_t tenant;
-    uint16_t port; /* as in Host; 0 for the default */
+    uint16_t port;  /* as in Host; 0 for the scheme's default */
+    bool is_secure; /* the scheme is https */
 };
 
 /* Stands in for the URL in a slice's key. It starts with a zero byte, as no host does. */

@@ -30,6 +30,7 @@ struct object *object_create(struct arena *arena, const struct object_params *pa
         .packed_length = params->packed.length,
         .status = params->status,
         .kind = params->kind,
+        .is_secure = params->key->is_secure,
         .in_dpdk_memory = arena_is_dpdk(arena),
     };
     struct object *object = arena_take(arena, allocation_size(&header));

@@ -47,10 +47,11 @@ struct object {
     uint32_t fields_length;
     uint16_t packed_length;
     uint16_t status;
-    uint8_t kind;
+    uint8_t kind : 2;
+    bool is_secure : 1;
+    bool in_dpdk_memory : 1;
     uint8_t listing;  /* atomic; written by the shard's owner */
     bool invalidated; /* atomic; any worker sets it, so that look-ups pass it over at once */
-    bool in_dpdk_memory;
     char text[];
 };
 
@@ -111,7 +112,8 @@ static inline struct span object_head(const struct object *object)
 
 static inline struct key object_key(const struct object *object)
 {
-    return (struct key){object->node.digest, object_url(object), object->tenant, object->port};
+    return (struct key){object->node.digest, object_url(object), object->tenant, object->port,
+                        object->is_secure};
 }
 
 /* The fields and the packed body, as one piece without a hold. */
@@ -155,5 +157,6 @@ static inline bool object_is_current(const struct object *object)
 static inline bool object_answers(const struct object *object, const struct key *key)
 {
     return object_is_current(object) && object->tenant == key->tenant &&
-           object->port == key->port && span_equals(object_url(object), key->url);
+           object->port == key->port && object->is_secure == key->is_secure &&
+           span_equals(object_url(object), key->url);
 }

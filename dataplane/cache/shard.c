@@ -126,7 +126,8 @@ static struct object *find_predecessor(const struct shard *shard, const struct o
 {
     for (struct object *old = index_find(&shard->index, object->node.digest); old; old = old->next)
         if (old->kind != OBJECT_CLAIM && old->tenant == object->tenant &&
-            old->port == object->port && span_equals(object_url(old), object_url(object)) &&
+            old->port == object->port && old->is_secure == object->is_secure &&
+            span_equals(object_url(old), object_url(object)) &&
             span_equals(object_selector(old), object_selector(object)))
             return old;
     return NULL;

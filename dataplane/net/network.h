@@ -23,6 +23,8 @@ struct port_settings {
     unsigned gateway_count;
     uint16_t *http_ports; /* TCP ports to listen on, at each address */
     unsigned http_port_count;
+    uint16_t *https_ports;
+    unsigned https_port_count;
     uint16_t vlan; /* 0: untagged */
     uint16_t mtu;
     bool verify_checksums;

@@ -69,7 +69,7 @@ static void send_request(struct upstream *upstream)
 {
     struct stream *stream = upstream->connection->stream;
     upstream->step = UPSTREAM_ASKING;
-    upstream->sent_before = kernel_stream_sent(stream);
+    upstream->sent_before = kernel_stream_sent(upstream->connection->socket);
     upstream->user_waits = true;
     upstream->lacks_room = false;
     stream_write_copy(stream, bytes_span(&upstream->kept));
@@ -147,7 +147,7 @@ static bool reuse_or_connect(struct upstream *upstream)
     counter_increment(&counters_of(upstream)->origin_reuses);
     attach(upstream, pooled, true);
     if (upstream->lacks_room)
-        kernel_stream_notify(pooled->stream);
+        kernel_stream_notify(pooled->socket);
     send_request(upstream);
     return true;
 }
@@ -180,7 +180,7 @@ static void fail_connect(struct upstream *upstream, int error)
     char what[ADDRESS_TEXT_SIZE + 32] = "cannot be reached at ";
     struct address peer = stream_peer(upstream->connection->stream);
     address_format(&peer, what + strlen(what));
-    origin_complain(upstream->origin, what, strerror(-error));
+    origin_complain(upstream->origin, what, connection_failure(upstream->connection, error));
     counter_increment(&counters_of(upstream)->origin_connect_failures);
     drop_connection(upstream);
     upstream->error = error;
@@ -215,7 +215,7 @@ static void report(struct upstream *upstream, int error)
 
 static bool may_send_again(const struct upstream *upstream)
 {
-    bool unsent = kernel_stream_sent(upstream->connection->stream) == upstream->sent_before;
+    bool unsent = kernel_stream_sent(upstream->connection->socket) == upstream->sent_before;
     return upstream->kept.data && (upstream->request.idempotent || unsent);
 }
 
@@ -289,7 +289,7 @@ static void handle_ready(struct stream *stream)
         attempt_time_silence(upstream, false);
     } else if (stream_error(stream)) {
         fail_connect(upstream, stream_error(stream));
-    } else if (!kernel_stream_is_connecting(stream)) {
+    } else if (!connection_is_opening(upstream->connection)) {
         upstream->origin->good_address = upstream->first_address + upstream->tried_addresses - 1;
         send_request(upstream);
     }

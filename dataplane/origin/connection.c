@@ -24,6 +24,18 @@ void connection_abort(struct connection *connection)
     free(connection);
 }
 
+bool connection_is_opening(const struct connection *connection)
+{
+    return connection->origin->trust ? tls_is_handshaking(connection->stream)
+                                     : kernel_stream_is_connecting(connection->socket);
+}
+
+const char *connection_failure(const struct connection *connection, int error)
+{
+    const char *cause = connection->origin->trust ? tls_failure(connection->stream) : NULL;
+    return cause ? cause : strerror(-error);
+}
+
 static uint64_t idle_time(const struct connection *connection)
 {
     return connection->origin->origins->wheel->now - connection->idle_since;
@@ -36,7 +48,7 @@ static struct connection *leave_pool(struct origin *origin, struct list *link)
     timer_cancel(&connection->idle_timer);
     origin->idle_count--;
     counter_subtract(&origin->origins->counters.origin_idle_connections, 1);
-    kernel_stream_park(connection->stream, false);
+    kernel_stream_park(connection->socket, false);
     return connection;
 }
 
@@ -64,7 +76,10 @@ static void handle_idle_timeout(struct timer *timer)
 /* Whether the connection is open and silent. Bytes outside a response would poison the next. */
 static bool is_fit(struct connection *connection, bool afresh)
 {
-    int status = kernel_stream_probe(connection->stream, afresh);
+    int status = kernel_stream_probe(connection->socket, afresh);
+    /* Under TLS the kernel's bytes may be only a ticket, and plaintext may wait above it. */
+    if (connection->origin->trust && (status == 0 || status == -EAGAIN))
+        status = stream_peek(connection->stream, &(struct span){0});
     if (LIKELY(status == -EAGAIN))
         return true;
     struct origin *origin = connection->origin;
@@ -88,13 +103,13 @@ void connection_give_back(struct connection *connection)
     struct origin *origin = connection->origin;
     struct origins *origins = origin->origins;
     connection->idle_since = origins->wheel->now;
-    if (kernel_stream_has_output(connection->stream) || !is_fit(connection, false)) {
+    if (kernel_stream_has_output(connection->socket) || !is_fit(connection, false)) {
         connection_close(connection);
         return;
     }
     connection->stream->ready = handle_idle_event;
     connection->stream->user = connection;
-    kernel_stream_park(connection->stream, true);
+    kernel_stream_park(connection->socket, true);
     timer_arm(origins->wheel, &connection->idle_timer,
               connection->idle_since + origins->settings.idle_timeout);
     list_append(&origin->idle, &connection->idle);
@@ -140,10 +155,16 @@ struct connection *connection_open(struct origin *origin, const struct address *
     if (!connection)
         return NULL;
     *connection = (struct connection){.origin = origin};
-    connection->stream = kernel_connect(origins->kernel, address, origin->port);
-    if (!connection->stream && sacrifice_idle(origins))
-        connection->stream = kernel_connect(origins->kernel, address, origin->port);
+    connection->socket = kernel_connect(origins->kernel, address, origin->port);
+    if (!connection->socket && sacrifice_idle(origins))
+        connection->socket = kernel_connect(origins->kernel, address, origin->port);
+    connection->stream = connection->socket && origin->trust
+                             ? tls_connect(origins->tls, connection->socket, origin->trust,
+                                           origin->tls_name, &origin->resumption)
+                             : connection->socket;
     if (!connection->stream) {
+        if (connection->socket)
+            stream_abort(connection->socket);
         free(connection);
         return NULL;
     }

@@ -5,6 +5,7 @@
 
 struct connection {
     struct stream *stream; /* whoever takes the connection sets its `ready` and `user` */
+    struct stream *socket; /* the kernel's stream: the same one, or the one under TLS */
     struct origin *origin;
     struct list idle;
     uint64_t idle_since;
@@ -24,6 +25,12 @@ struct connection *connection_open(struct origin *origin, const struct address *
  * a request that cannot be sent again asks for a `sure` one: just used, and just seen to be open.
  */
 struct connection *connection_take(struct origin *origin, bool sure);
+
+/* Whether it is still connecting, or shaking hands. */
+bool connection_is_opening(const struct connection *connection);
+
+/* What broke it, in words. */
+const char *connection_failure(const struct connection *connection, int error);
 
 /* After a whole exchange: pools the connection if it is fit for another, or else closes it. */
 void connection_give_back(struct connection *connection);

@@ -10,18 +10,27 @@
 #define LONGEST_BACKOFF (16 * SECOND)
 
 /* Returns the origin's index. */
-static int find_or_add(struct origins *origins, const struct origin_address *address)
+static int find_or_add(struct origins *origins, const struct origin_group *group,
+                       const struct origin_address *address)
 {
-    for (unsigned i = 0; i < origins->count; i++)
-        if (origins->all[i].port == address->port &&
-            strcasecmp(origins->all[i].name.host, address->host) == 0)
+    struct tls_trust *trust = address->is_secure ? group->trust : NULL;
+    const char *tls_name = group->tls_name ? group->tls_name : address->host;
+    for (unsigned i = 0; i < origins->count; i++) {
+        const struct origin *known = &origins->all[i];
+        if (known->port == address->port && strcasecmp(known->name.host, address->host) == 0 &&
+            known->trust == trust && (!trust || strcmp(known->tls_name, tls_name) == 0))
             return (int)i;
+    }
 
     struct origin *origin = &origins->all[origins->count];
     *origin = (struct origin){.origins = origins, .port = address->port};
     connections_init(origin);
     int status = name_init(&origin->name, origins->resolver, address->host);
-    return status < 0 ? status : (int)origins->count++;
+    if (status < 0)
+        return status;
+    origins->count++;
+    origin->trust = trust ? tls_trust_retain(trust) : NULL;
+    return trust && !(origin->tls_name = strdup(tls_name)) ? -ENOMEM : (int)origins->count - 1;
 }
 
 static int add_routes(struct origins *origins, const struct origins_params *params)
@@ -41,7 +50,7 @@ static int add_routes(struct origins *origins, const struct origins_params *para
         const struct origin_group *group = &params->groups[tenant];
         origins->routes[tenant] = (struct route){used, group->count};
         for (unsigned i = 0; i < group->count; i++) {
-            int index = find_or_add(origins, &group->origins[i]);
+            int index = find_or_add(origins, group, &group->origins[i]);
             if (index < 0)
                 return index;
             origins->members[used++] = index;
@@ -76,6 +85,7 @@ struct origins *origins_create(const struct origins_params *params, struct error
         return NULL;
     }
     origins->kernel = params->kernel;
+    origins->tls = params->tls;
     origins->wheel = params->wheel;
     origins->settings = *params->settings;
     if (prepare(origins, params, error) < 0) {
@@ -93,6 +103,9 @@ void origins_destroy(struct origins *origins)
     for (unsigned i = 0; i < origins->count; i++) {
         connections_release(&origins->all[i]);
         name_release(&origins->all[i].name);
+        tls_resumption_release(&origins->all[i].resumption);
+        tls_trust_release(origins->all[i].trust);
+        free(origins->all[i].tls_name);
     }
     pool_release(&origins->upstreams);
     free(origins->all);

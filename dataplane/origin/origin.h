@@ -1,6 +1,7 @@
 /*
  * One worker's origins: which tenants use each, how healthy it is, and its pooled connections.
- * Tenants that name the same host and port share one origin. Private to this folder.
+ * Tenants that name the same host and port, and check it alike, share one origin. Private to this
+ * folder.
  */
 #pragma once
 
@@ -8,11 +9,15 @@
 #include "dataplane/http/head.h"
 #include "dataplane/origin/resolver.h"
 #include "dataplane/origin/upstream.h"
+#include "dataplane/stream/tls/tls.h"
 
 struct origin {
     struct origins *origins;
     struct name name;
     uint16_t port;
+    struct tls_trust *trust; /* a reference; NULL for plain HTTP */
+    char *tls_name;          /* owned */
+    struct tls_resumption resumption;
     unsigned good_address; /* the one that last connected: an index, modulo their count */
 
     uint64_t backoff;  /* 0 while it is healthy */
@@ -34,6 +39,7 @@ struct route {
 
 struct origins {
     struct kernel *kernel;
+    struct tls *tls;
     struct wheel *wheel;
     struct origin_settings settings;
     struct resolver *resolver;

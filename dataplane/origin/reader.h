@@ -4,10 +4,10 @@
  */
 #pragma once
 
+#include "dataplane/base/bytes.h"
 #include "dataplane/http/chunked.h"
 #include "dataplane/http/framing.h"
 #include "dataplane/http/parser.h"
-#include "dataplane/origin/bytes.h"
 #include "dataplane/stream/stream.h"
 
 /* Starts zeroed. */

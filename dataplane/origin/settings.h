@@ -6,9 +6,12 @@
 #include "dataplane/base/clock.h"
 #include "dataplane/base/macros.h"
 
+struct tls_trust;
+
 struct origin_address {
     char *host; /* a name, or an address without brackets */
     uint16_t port;
+    bool is_secure;
 };
 
 #define MAX_GROUP_ORIGINS 64
@@ -17,6 +20,9 @@ struct origin_address {
 struct origin_group {
     struct origin_address *origins;
     unsigned count;
+    /* For those that are secure. */
+    struct tls_trust *trust;
+    char *tls_name; /* to send and to verify; NULL: each origin's host */
 };
 
 struct origin_settings {

@@ -14,10 +14,12 @@
 
 struct http_head;
 struct origins;
+struct tls;
 struct upstream;
 
 struct origins_params {
     struct kernel *kernel;
+    struct tls *tls; /* needed only if an origin is secure */
     struct wheel *wheel;
     const struct origin_settings *settings;
     const struct origin_group *groups; /* by tenant; they outlive the result, the array need not */

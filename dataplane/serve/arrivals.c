@@ -6,9 +6,12 @@
 #include "dataplane/serve/match.h"
 #include "dataplane/serve/reply.h"
 #include "dataplane/serve/request.h"
+#include "dataplane/stream/tls/tls.h"
 
 /* A body up to this size is queued whole, by reference, whatever the client's room. */
 #define IMMEDIATE_BODY_LIMIT (64 * KIB)
+/* TLS makes a copy, so beyond this the room counts. */
+#define IMMEDIATE_COPY_LIMIT (16 * KIB)
 /* The header, the URL and the start of the head; then, once the size is known, the rest. */
 #define HEADER_LINES 4
 #define PREFETCH_LIMIT (2 * KIB)
@@ -50,6 +53,21 @@ static const char *bypass_reason(const struct arrival *arrival,
     return NULL;
 }
 
+/* A connection is for one scheme, and over TLS for the hosts that its certificate covers. */
+static int tenant_on_connection(const struct tenants *tenants, struct http_target *target,
+                                const struct stream *stream)
+{
+    bool is_secure = stream_is_tls(stream);
+    if (target->form == HTTP_TARGET_ABSOLUTE && target->https != is_secure)
+        return -ENOENT;
+    target->https = is_secure;
+    int tenant = tenants_find(tenants, target->host);
+    if (is_secure && tenant >= 0 &&
+        !tls_covers(stream, tenants_get(tenants, tenant)->identity, target->host))
+        return -ENOENT;
+    return tenant;
+}
+
 /* Returns the tenant, or an error once the request has been refused. */
 static int find_tenant(struct server *server, const struct arrival *arrival,
                        struct http_target *target)
@@ -65,12 +83,13 @@ static int find_tenant(struct server *server, const struct arrival *arrival,
                      &(struct refusal){405, "this is not an open proxy", .is_last = true});
         return -EPERM;
     }
-    int tenant = target->https ? -ENOENT : tenants_find(server->tenants, target->host);
+    int tenant = tenant_on_connection(server->tenants, target, arrival->stream);
     if (UNLIKELY(tenant < 0)) {
         counter_increment(&server->counters.http_misdirected);
-        reply_refuse(server, arrival->client,
-                     &(struct refusal){421, "no tenant is served here under this host and scheme",
-                                       .omit_body = arrival->head->method == HTTP_HEAD});
+        reply_refuse(
+            server, arrival->client,
+            &(struct refusal){421, "this connection serves no tenant under that host and scheme",
+                              .omit_body = arrival->head->method == HTTP_HEAD});
     }
     return tenant;
 }
@@ -121,6 +140,9 @@ static bool answer_plain_hit(struct server *server, const struct arrival *arriva
         http_decide(&object->freshness, &arrival->rules, server_now(server));
     if (decision.use != HTTP_USE_FRESH || progress.state != BODY_COMPLETE ||
         progress.filled > IMMEDIATE_BODY_LIMIT)
+        return false;
+    if (progress.filled > IMMEDIATE_COPY_LIMIT && arrival->key.is_secure &&
+        progress.filled > arrival->client->operations->room(arrival->client))
         return false;
 
     struct reply reply;

@@ -4,7 +4,6 @@
  */
 #pragma once
 
-#include "dataplane/base/address.h"
 #include "dataplane/base/piece.h"
 #include "dataplane/base/text.h"
 #include "dataplane/http/head.h"
@@ -36,7 +35,7 @@ struct client;
 struct request;
 
 struct client_operations {
-    /* The answer will take more than one step, so the protocol's idle timeout must rest. */
+    /* Optional. The answer will take more than one step, so the idle timeout must rest. */
     void (*park)(struct client *client);
 
     /* The request body, as stream_peek. -EBADMSG if it is malformed, -ETIME if it is too slow. */
@@ -49,8 +48,6 @@ struct client_operations {
     void (*write)(struct client *client, const struct piece *piece);
     /* Ends the exchange. If the response is not whole, the client must be able to tell. */
     void (*finish)(struct client *client, bool is_whole);
-
-    struct address (*address)(const struct client *client);
 };
 
 struct client {

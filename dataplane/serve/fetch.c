@@ -226,6 +226,7 @@ static enum step_result ask(struct fetch *fetch)
     http_write_forwarded(&out, head,
                          &(struct http_forwarding){.name = span_of(server->settings->name),
                                                    .client = &query->client,
+                                                   .https = query->key.is_secure,
                                                    .drop_conditions = fetch->is_rewritten,
                                                    .drop_range = fetch->is_rewritten,
                                                    .drop_expect = !query->framing.expects_continue,

@@ -30,7 +30,7 @@ struct query *query_create(struct server *server, const struct arrival *arrival)
     query->framing = arrival->framing;
     query->rules = arrival->rules;
     query->bypass = arrival->bypass;
-    query->client = arrival->client->operations->address(arrival->client);
+    query->client = stream_peer(arrival->stream);
     return query;
 }
 
@@ -55,6 +55,7 @@ static void parse(const struct query *query)
     if (http_parse_request(&server->request_head, query->text, none) <= 0 ||
         http_request_target(&server->request_head, &server->request_target) < 0)
         abort(); /* both accepted this text when it arrived */
+    server->request_target.https = query->key.is_secure;
     server->parsed_query = query;
 }
 

@@ -15,7 +15,8 @@
 struct arrival {
     /* From the protocol. */
     struct client *client;
-    struct span text; /* the head in HTTP/1.1 form */
+    const struct stream *stream; /* of its connection */
+    struct span text;            /* the head in HTTP/1.1 form */
     const struct http_head *head;
     struct http_framing framing;
 

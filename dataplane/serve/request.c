@@ -372,7 +372,8 @@ void request_start(struct server *server, const struct arrival *arrival)
     list_init(&request->task.link);
     list_init(&request->waiter.link);
     client->request = request;
-    client->operations->park(client);
+    if (client->operations->park)
+        client->operations->park(client);
     counter_increment(&server->counters.http_open_requests);
     run(&request->task);
 }

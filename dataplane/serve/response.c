@@ -62,7 +62,7 @@ static void invalidate_all(struct fetch *fetch, const struct http_head *response
             path.overflowed)
             continue;
         const char *mark = memchr(path.data, '?', path.length);
-        struct http_target target = {.host = base->host, .port = base->port};
+        struct http_target target = {.host = base->host, .port = base->port, .https = base->https};
         target.path = (struct span){path.data, mark ? (size_t)(mark - path.data) : path.length};
         target.query = span_after(text_span(&path), target.path.length);
         struct text url = text_in(server->storing, server->scratch_size);

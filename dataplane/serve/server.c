@@ -18,6 +18,7 @@ struct server *server_create(const struct server_params *params)
     server->cache = params->cache;
     server->wheel = params->wheel;
     server->samples = params->samples;
+    server->max_requests = params->max_requests;
     list_init(&server->tasks);
     list_init(&server->fetches);
 

@@ -43,6 +43,8 @@ struct server {
     struct wheel *wheel;
     struct samples *samples;
 
+    unsigned max_requests;
+
     struct list tasks;
     struct list fetches;
     struct pool query_pool;

@@ -5,10 +5,13 @@
 
 #include "dataplane/origin/settings.h"
 
+struct tls_identity;
+
 struct tenant_settings {
     char *name;
     char **hosts; /* in lower case, without a port; "*.example" covers every name below example */
     unsigned host_count;
+    struct tls_identity *identity; /* NULL without certificates */
     struct origin_group origins;
     char *origin_host; /* the Host to send upstream; NULL: the client's */
 
@@ -31,7 +34,9 @@ struct serve_settings {
     uint64_t head_timeout;
     uint64_t body_timeout; /* silence within a request body */
     uint64_t idle_timeout;
-    uint64_t slice; /* larger bodies are stored in slices of this size */
+    uint64_t send_timeout;  /* for one HTTP/2 stream; the transports have their own */
+    uint32_t http2_streams; /* at once on a connection; 0: HTTP/2 is not offered */
+    uint64_t slice;         /* larger bodies are stored in slices of this size */
 };
 
 #define SERVE_SETTINGS_DEFAULT                                                                     \
@@ -40,4 +45,5 @@ struct serve_settings {
                              .head_timeout = 10 * SECOND,                                          \
                              .body_timeout = 60 * SECOND,                                          \
                              .idle_timeout = 75 * SECOND,                                          \
+                             .http2_streams = 128,                                                 \
                              .slice = 1 * MIB})

@@ -7,7 +7,8 @@
 #define XXH_INLINE_ALL
 #include <xxhash.h>
 
-#define DEFAULT_PORT 80
+#define HTTP_PORT 80
+#define HTTPS_PORT 443
 /* A longer path that needs decoding is simply not cached by a tenant that has such rules. */
 #define PLAIN_PATH_LIMIT 4096
 
@@ -21,6 +22,7 @@ struct tenants {
     unsigned count;
     const struct key_secret *secret;
     size_t mask;
+    const struct tls_identity *default_identity;
     struct host_slot slots[];
 };
 
@@ -44,8 +46,10 @@ struct tenants *tenants_create(const struct tenant_settings *settings, unsigned 
     struct tenants *tenants = calloc(1, sizeof(*tenants) + size * sizeof(struct host_slot));
     if (!tenants)
         return NULL;
-    *tenants = (struct tenants){settings, count, secret, size - 1};
+    *tenants = (struct tenants){settings, count, secret, size - 1, NULL};
     for (unsigned tenant = 0; tenant < count; tenant++) {
+        if (!tenants->default_identity)
+            tenants->default_identity = settings[tenant].identity;
         for (unsigned i = 0; i < settings[tenant].host_count; i++) {
             const char *host = settings[tenant].hosts[i];
             struct span name = span_of(host + (host[0] == '*'));
@@ -83,6 +87,13 @@ int tenants_find(const struct tenants *tenants, struct span host)
             return -ENOENT;
         host = span_after(host, dot - host.data);
     }
+}
+
+const struct tls_identity *tenants_identity(const struct tenants *tenants, struct span name)
+{
+    int tenant = tenants_find(tenants, name);
+    const struct tls_identity *own = tenant < 0 ? NULL : tenants->settings[tenant].identity;
+    return own ? own : tenants->default_identity;
 }
 
 bool pattern_matches(const char *pattern, struct span text)
@@ -146,8 +157,11 @@ struct key tenants_key(const struct tenants *tenants, unsigned tenant,
         text_add(out, target->query);
     else
         add_kept_parameters(out, &tenants->settings[tenant], target->query);
-    return key_of_url(tenants->secret, tenant, target->port == DEFAULT_PORT ? 0 : target->port,
-                      span_after(text_span(out), start));
+    bool is_default = target->port == (target->https ? HTTPS_PORT : HTTP_PORT);
+    struct key key = key_of_url(tenants->secret, tenant, is_default ? 0 : target->port,
+                                span_after(text_span(out), start));
+    key.is_secure = target->https;
+    return key;
 }
 
 static size_t decode_percents(struct span path, char *out)

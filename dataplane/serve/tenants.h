@@ -19,6 +19,9 @@ const struct tenant_settings *tenants_get(const struct tenants *tenants, unsigne
 /* The owner of a lower-case host: by its name, else by the longest wildcard. -ENOENT if none. */
 int tenants_find(const struct tenants *tenants, struct span host);
 
+/* The certificates for a server name: its tenant's, or else the first tenant's that has any. */
+const struct tls_identity *tenants_identity(const struct tenants *tenants, struct span name);
+
 /* Appends the key's URL to `out`, which needs room for the target's host, path and query. */
 struct key tenants_key(const struct tenants *tenants, unsigned tenant,
                        const struct http_target *target, struct text *out);

@@ -1,2 +1,3 @@
 subdir('bypass')
 subdir('kernel')
+subdir('tls')

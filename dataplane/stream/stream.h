@@ -42,6 +42,8 @@ struct stream_acceptor {
     /* The transport is full. Aborts one idle stream and returns true, if there is one. */
     bool (*shed)(void *context);
     void *context;
+    /* As `accept`, for a listener whose clients speak TLS. */
+    int (*accept_secure)(void *context, struct stream *stream);
 };
 
 /*

@@ -129,7 +129,7 @@ static int open_server(struct server *server, const struct replay_settings *sett
     int result = 0;
     for (unsigned i = 0; i < settings->server_count && result == 0; i++)
         result = kernel_listen(&server->kernel, 1, &settings->servers[i].address,
-                               settings->servers[i].port, error);
+                               settings->servers[i].port, false, error);
     return result;
 }
 

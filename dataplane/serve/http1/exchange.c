@@ -189,11 +189,6 @@ static void finish(struct client *client, bool is_whole)
         session_end(session, !is_whole && session->ends_by_close);
 }
 
-static struct address address(const struct client *client)
-{
-    return stream_peer(session_of(client)->stream);
-}
-
 /* A plain hit leaves the timer where it is, since moving it later is a single store. */
 static void park(struct client *client)
 {
@@ -209,5 +204,4 @@ const struct client_operations exchange_operations = {
     .room = room,
     .write = write_body,
     .finish = finish,
-    .address = address,
 };

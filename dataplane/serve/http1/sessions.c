@@ -4,11 +4,9 @@
 
 #include "dataplane/serve/http1/session.h"
 #include "dataplane/serve/request.h"
+#include "dataplane/serve/shedding.h"
 
 #define FIRST_PARTIAL_CAPACITY 1024
-/* Shedding compares this many idle connections, and passes over at most the other many. */
-#define SHED_CANDIDATES 16
-#define SHED_REACH 256
 
 static void make_ready(struct session *session)
 {
@@ -97,6 +95,7 @@ static void take_head(struct sessions *sessions, struct session *session, struct
 {
     struct arrival *arrival = arrivals_next(sessions->arrivals);
     arrival->client = &session->client;
+    arrival->stream = session->stream;
     arrival->text = text;
     arrival->head = arrivals_next_head(sessions->arrivals);
     int fault = http_request_framing(arrival->head, &arrival->framing);
@@ -220,37 +219,28 @@ unsigned sessions_run(struct sessions *sessions)
     return count;
 }
 
-/* Of a few connections that have nothing under way, the one that would time out first goes. */
-static bool shed(void *context)
+static uint64_t shedding_rank(struct list *member)
 {
-    struct sessions *sessions = context;
-    struct session *victim = NULL;
-    unsigned candidates = 0;
-    size_t reach = MIN_OF(sessions->pool.in_use, SHED_REACH);
-    for (size_t i = 0; i < reach && candidates < SHED_CANDIDATES; i++) {
-        struct session *session = CONTAINER_OF(list_pop(&sessions->all), struct session, all);
-        list_append(&sessions->all, &session->all);
-        if (session->in_exchange || !list_is_empty(&session->ready) ||
-            !stream_is_drained(session->stream))
-            continue;
-        candidates++;
-        if (!victim || session->timer.deadline < victim->timer.deadline)
-            victim = session;
-    }
+    struct session *session = CONTAINER_OF(member, struct session, all);
+    bool is_idle = !session->in_exchange && list_is_empty(&session->ready) &&
+                   stream_is_drained(session->stream);
+    return is_idle ? session->timer.deadline : NEVER;
+}
+
+bool sessions_shed(struct sessions *sessions)
+{
+    struct list *victim = shedding_choose(&sessions->all, sessions->pool.in_use, shedding_rank);
     if (!victim)
         return false;
     counter_increment(&sessions->server->counters.http_shed);
-    session_end(victim, true);
+    session_end(CONTAINER_OF(victim, struct session, all), true);
     return true;
 }
 
-static int accept_stream(void *context, struct stream *stream)
+int sessions_accept(struct sessions *sessions, struct stream *stream)
 {
-    struct sessions *sessions = context;
     struct serve_counters *counters = &sessions->server->counters;
     struct session *session = pool_take(&sessions->pool);
-    if (!session && shed(sessions))
-        session = pool_take(&sessions->pool);
     if (!session) {
         counter_increment(&counters->http_refused);
         return -ENOSPC;
@@ -265,11 +255,6 @@ static int accept_stream(void *context, struct stream *stream)
     counter_increment(&counters->http_accepted);
     counter_increment(&counters->http_connections);
     return 0;
-}
-
-struct stream_acceptor sessions_acceptor(struct sessions *sessions)
-{
-    return (struct stream_acceptor){.accept = accept_stream, .shed = shed, .context = sessions};
 }
 
 struct sessions *sessions_create(struct server *server, unsigned max_connections)

@@ -12,8 +12,9 @@ struct sessions *sessions_create(struct server *server, unsigned max_connections
 /* Resets the connections that remain. */
 void sessions_destroy(struct sessions *sessions);
 
-/* For the transports. */
-struct stream_acceptor sessions_acceptor(struct sessions *sessions);
+/* As an acceptor's. */
+int sessions_accept(struct sessions *sessions, struct stream *stream);
+bool sessions_shed(struct sessions *sessions);
 
 /* Serves the connections that are ready now, and returns how many. It may leave more ready. */
 unsigned sessions_run(struct sessions *sessions);

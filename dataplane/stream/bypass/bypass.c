@@ -106,20 +106,34 @@ static struct stream *stream_begin(struct tcp_connection *connection)
     return stream;
 }
 
-static bool on_listens(void *context, const struct flow *flow)
+static bool is_among(uint16_t port, const uint16_t *ports, unsigned count)
 {
-    const struct bypass *bypass = context;
-    const struct port_settings *port = bypass->locals[flow->local].port;
-    for (unsigned i = 0; i < port->http_port_count; i++)
-        if (port->http_ports[i] == flow->local_port)
+    for (unsigned i = 0; i < count; i++)
+        if (ports[i] == port)
             return true;
     return false;
 }
 
+static bool is_secure(const struct bypass *bypass, const struct flow *flow)
+{
+    const struct port_settings *port = bypass->locals[flow->local].port;
+    return is_among(flow->local_port, port->https_ports, port->https_port_count);
+}
+
+static bool on_listens(void *context, const struct flow *flow)
+{
+    const struct bypass *bypass = context;
+    const struct port_settings *port = bypass->locals[flow->local].port;
+    return is_among(flow->local_port, port->http_ports, port->http_port_count) ||
+           is_secure(bypass, flow);
+}
+
 static int on_accept(void *context, struct tcp_connection *connection)
 {
-    struct bypass *bypass = context;
-    return bypass->acceptor.accept(bypass->acceptor.context, stream_begin(connection));
+    const struct bypass *bypass = context;
+    const struct stream_acceptor *acceptor = &bypass->acceptor;
+    return (is_secure(bypass, tcp_flow(connection)) ? acceptor->accept_secure : acceptor->accept)(
+        acceptor->context, stream_begin(connection));
 }
 
 static bool on_shed(void *context)

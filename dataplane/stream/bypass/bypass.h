@@ -10,7 +10,7 @@ struct bypass_params {
     struct net *net;
     struct wheel *wheel;
     const struct tcp_settings *tcp;
-    const struct port_settings *ports; /* listens on their `http_ports`; they must outlive it */
+    const struct port_settings *ports; /* listens on their TCP ports; they must outlive it */
     unsigned port_count;
     unsigned max_connections; /* on this worker */
     struct stream_acceptor acceptor;

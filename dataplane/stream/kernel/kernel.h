@@ -25,7 +25,7 @@ void kernel_destroy(struct kernel *kernel);
  * if another process listens there. Call it before the workers start.
  */
 int kernel_listen(struct kernel *const *kernels, unsigned count, const struct address *address,
-                  uint16_t port, struct error *error);
+                  uint16_t port, bool is_secure, struct error *error);
 
 /*
  * Opens a connection. Its `ready` is called when it is established or has failed. NULL if this

@@ -20,6 +20,7 @@ struct listener {
      * run out. The rest are kept for origins: without them no client's miss could be served.
      */
     rlim_t descriptor_ceiling;
+    bool is_secure;
 };
 
 static bool shed_one(struct kernel *kernel)
@@ -55,7 +56,8 @@ static void admit(struct listener *listener, int descriptor, const struct addres
         return;
     }
     struct socket *socket = socket_adopt(kernel, descriptor, peer, true);
-    if (socket && acceptor->accept(acceptor->context, &socket->stream) == 0) {
+    if (socket && (listener->is_secure ? acceptor->accept_secure : acceptor->accept)(
+                      acceptor->context, &socket->stream) == 0) {
         counter_increment(&kernel->counters.kernel_accepted);
         kernel_stream_notify(&socket->stream);
         return;
@@ -130,7 +132,7 @@ static rlim_t descriptor_ceiling(void)
     return limit.rlim_cur - limit.rlim_cur / 8;
 }
 
-static int add_listener(struct kernel *kernel, int descriptor)
+static int add_listener(struct kernel *kernel, int descriptor, bool is_secure)
 {
     socket_tune(descriptor);
     if (listen(descriptor, BACKLOG) < 0)
@@ -138,7 +140,8 @@ static int add_listener(struct kernel *kernel, int descriptor)
     struct listener *listener = malloc(sizeof(*listener));
     if (!listener)
         return -ENOMEM;
-    *listener = (struct listener){.kernel = kernel, .descriptor_ceiling = descriptor_ceiling()};
+    *listener = (struct listener){
+        .kernel = kernel, .descriptor_ceiling = descriptor_ceiling(), .is_secure = is_secure};
     int status = watch_start(kernel, &listener->watch, descriptor, EPOLLIN, accept_clients);
     if (status < 0) {
         free(listener);
@@ -150,7 +153,7 @@ static int add_listener(struct kernel *kernel, int descriptor)
 }
 
 static int listen_with_each(struct kernel *const *kernels, unsigned count,
-                            const struct address *address, uint16_t port)
+                            const struct address *address, uint16_t port, bool is_secure)
 {
     /* A shared port would quietly join another daemon's, so first see that it can be had alone. */
     int descriptor = open_bound(address, port, false);
@@ -162,7 +165,7 @@ static int listen_with_each(struct kernel *const *kernels, unsigned count,
         descriptor = open_bound(address, port, count > 1);
         if (descriptor < 0)
             return descriptor;
-        int status = add_listener(kernels[i], descriptor);
+        int status = add_listener(kernels[i], descriptor, is_secure);
         if (status < 0) {
             close(descriptor);
             return status;
@@ -188,9 +191,9 @@ static const char *remedy_for(int cause)
 }
 
 int kernel_listen(struct kernel *const *kernels, unsigned count, const struct address *address,
-                  uint16_t port, struct error *error)
+                  uint16_t port, bool is_secure, struct error *error)
 {
-    int status = listen_with_each(kernels, count, address, port);
+    int status = listen_with_each(kernels, count, address, port, is_secure);
     if (status == 0)
         return 0;
     char text[ADDRESS_TEXT_SIZE];

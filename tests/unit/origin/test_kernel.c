@@ -21,7 +21,8 @@ static void listen_on(const char *text)
     close(peer_bind(text, SOCK_STREAM, &port));
     struct address address = loopback(text);
     struct error error;
-    cr_assert_eq(kernel_listen(&rig.kernel, 1, &address, port, &error), 0, "%s", error.message);
+    cr_assert_eq(kernel_listen(&rig.kernel, 1, &address, port, false, &error), 0, "%s",
+                 error.message);
 }
 
 static void connect_client(const char *address)
@@ -277,8 +278,8 @@ Test(kernel, a_port_in_use_is_refused_even_if_it_is_shared)
     struct error error;
     uint16_t shared = 0;
     close(peer_bind("127.0.0.1", SOCK_STREAM, &shared));
-    cr_assert_eq(kernel_listen(both, 2, &address, shared, &error), 0);
-    cr_assert_eq(kernel_listen(both, 2, &address, shared, &error), -EADDRINUSE);
+    cr_assert_eq(kernel_listen(both, 2, &address, shared, false, &error), 0);
+    cr_assert_eq(kernel_listen(both, 2, &address, shared, false, &error), -EADDRINUSE);
     cr_assert_not_null(strstr(error.message, "another port"));
 }
 

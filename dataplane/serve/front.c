@@ -1,0 +1,118 @@
+#include "dataplane/serve/front.h"
+
+#include <stdlib.h>
+
+#include "dataplane/serve/http1/sessions.h"
+#include "dataplane/serve/http2/links.h"
+
+/* A handshake that has taken this long gives way before an idle connection does. */
+#define STALLED_HANDSHAKE (2 * SECOND)
+
+struct front {
+    struct server *server;
+    struct sessions *sessions;
+    struct links *links;
+    struct tls *tls;
+    unsigned max_connections;
+};
+
+static bool shed(void *context)
+{
+    struct front *front = context;
+    return tls_shed(front->tls, STALLED_HANDSHAKE) || sessions_shed(front->sessions) ||
+           links_shed(front->links);
+}
+
+/* Each transport has the same limit, which here also binds them together. */
+static bool make_room(struct front *front)
+{
+    struct serve_counters *counters = &front->server->counters;
+    if (counters->http_connections < front->max_connections || shed(front))
+        return true;
+    counter_increment(&counters->http_refused);
+    return false;
+}
+
+static int accept_plain(void *context, struct stream *stream)
+{
+    struct front *front = context;
+    return make_room(front) ? sessions_accept(front->sessions, stream) : -ENOSPC;
+}
+
+static int accept_secure(void *context, struct stream *stream)
+{
+    struct front *front = context;
+    const struct serve_settings *settings = front->server->settings;
+    return tls_accept(front->tls, stream, settings->head_timeout, settings->http2_streams > 0);
+}
+
+static int accept_handshaken(void *context, struct stream *stream, bool speaks_http2)
+{
+    struct front *front = context;
+    if (!speaks_http2)
+        return accept_plain(front, stream);
+    return make_room(front) ? links_accept(front->links, stream) : -ENOSPC;
+}
+
+static const struct tls_identity *choose_identity(void *context, struct span name)
+{
+    return tenants_identity(((struct front *)context)->server->tenants, name);
+}
+
+struct front *front_create(struct server *server, struct tls_tickets *tickets,
+                           unsigned max_connections, unsigned max_tls_streams, struct error *error)
+{
+    struct front *front = calloc(1, sizeof(*front));
+    error_format(error, "too little memory for a worker; lower limits.connections");
+    if (!front)
+        return NULL;
+    front->server = server;
+    front->max_connections = max_connections;
+    front->sessions = sessions_create(server, max_connections);
+    front->links = links_create(server, max_connections);
+    front->tls = tls_create(&(struct tls_params){.wheel = server->wheel,
+                                                 .tickets = tickets,
+                                                 .max_streams = max_tls_streams,
+                                                 .choose = choose_identity,
+                                                 .accept = accept_handshaken,
+                                                 .context = front},
+                            error);
+    if (front->sessions && front->links && front->tls)
+        return front;
+    front_close(front);
+    front_destroy(front);
+    return NULL;
+}
+
+void front_close(struct front *front)
+{
+    if (!front)
+        return;
+    sessions_destroy(front->sessions);
+    links_destroy(front->links);
+    front->sessions = NULL;
+    front->links = NULL;
+}
+
+void front_destroy(struct front *front)
+{
+    if (front)
+        tls_destroy(front->tls);
+    free(front);
+}
+
+struct stream_acceptor front_acceptor(struct front *front)
+{
+    return (struct stream_acceptor){
+        .accept = accept_plain, .accept_secure = accept_secure, .shed = shed, .context = front};
+}
+
+struct tls *front_tls(const struct front *front)
+{
+    return front->tls;
+}
+
+unsigned front_run(struct front *front)
+{
+    return sessions_run(front->sessions) + links_run(front->links);
+}
