@@ -12,6 +12,7 @@ Everything is made through a Lab, which removes it again however the block ends:
 """
 
 from .berth import AdminError, Berth, Config, cores, program
+from .certificates import Authority, Certificate
 from .hugepages import free_hugepage_bytes, reserve_hugepages
 from .lab import Lab, namespaces_available
 from .namespace import HOST, Interface, Namespace, veth
@@ -21,8 +22,8 @@ from .router import RoutedWire, Subscriber
 from .wire import DRIVERS, Wire
 
 __all__ = [
-    "AdminError", "Berth", "Config", "DRIVERS", "HOST", "Interface", "Lab", "LabError",
-    "Namespace", "Nginx", "Process", "RoutedWire", "Subscriber", "Wire", "cores",
+    "AdminError", "Authority", "Berth", "Certificate", "Config", "DRIVERS", "HOST", "Interface",
+    "Lab", "LabError", "Namespace", "Nginx", "Process", "RoutedWire", "Subscriber", "Wire", "cores",
     "free_hugepage_bytes", "namespaces_available", "program", "reserve_hugepages", "veth",
     "wait_until",
 ]

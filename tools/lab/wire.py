@@ -24,6 +24,7 @@ class Wire:
         if namespaces_available():
             self.client, self.server = lab.namespace("client"), lab.namespace("server")
             self.address, self.address6, self.port = "198.18.0.2", "2001:db8::2", 80
+            self.https_port = 443
             self.client_address, self.client_address6 = "198.18.0.1", "2001:db8::1"
             self.client_end = Interface(self.client, "client0",
                                         _on_link(self.client_address, self.client_address6))
@@ -32,7 +33,9 @@ class Wire:
             veth(self.client_end, self.server_end, mtu, queues)
         elif driver == "sockets":
             self.client = self.server = HOST
-            self.address, self.address6, self.port = "127.0.0.1", "::1", HOST.free_port()
+            self.address, self.address6 = "127.0.0.1", "::1"
+            with HOST.listen() as held:  # so that the two ports differ
+                self.port, self.https_port = held.getsockname()[1], HOST.free_port()
             self.client_address, self.client_address6 = self.address, self.address6
         else:
             raise LabError(f"{driver} needs root, to make network namespaces")
@@ -45,17 +48,23 @@ class Wire:
             return device
         return f"{device},{'queue_count' if self.driver == 'af_xdp' else 'qpairs'}={self.queues}"
 
-    def listeners(self, **port_keys: object) -> dict[str, Any]:
+    def listeners(self, https: bool = False, **port_keys: object) -> dict[str, Any]:
         """The part of Berth's configuration that listens here. `port_keys` add to a DPDK port."""
+        ports = {"http": self.port, **({"https": self.https_port} if https else {})}
         if self.driver == "sockets":
             addresses = [self.address, self.address6] if self.server.name else [self.address]
-            return {"sockets": [{"address": address, "http": self.port} for address in addresses]}
-        return {"ports": [{"device": self.device, "http": self.port, "mtu": self.mtu,
+            return {"sockets": [{"address": address, **ports} for address in addresses]}
+        return {"ports": [{"device": self.device, **ports, "mtu": self.mtu,
                            "addresses": _on_link(self.address, self.address6), **port_keys}]}
 
     def url(self, target: str = "/", ipv6: bool = False) -> str:
         host = f"[{self.address6}]" if ipv6 else self.address
         return f"http://{host}:{self.port}{target}"
+
+    def curl_https(self, host: str, target: str = "/") -> list[str]:
+        """curl's arguments for an HTTPS URL of `host`, which is found here without DNS."""
+        return ["--resolve", f"{host}:{self.https_port}:{self.address}",
+                f"https://{host}:{self.https_port}{target}"]
 
 
 def _on_link(address: str, address6: str) -> list[str]:
