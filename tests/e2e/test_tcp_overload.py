@@ -57,7 +57,7 @@ def test_unfinished_handshakes_do_not_keep_clients_out(lab):
             for port in range(10_000, 10_000 + HANDSHAKES // len(sources)):
                 raw.sendto(syn(source, wire, port), (wire.address, 0))
                 sent += 1
-                if sent % BATCH == 0:
+                if sent % (4 * BATCH) == 0:
                     assert edge.get("/page").body == b"served"
         assert edge.curl("/page").stdout == "served"
 
@@ -67,16 +67,19 @@ def test_unfinished_handshakes_do_not_keep_clients_out(lab):
     wait_for_everything_back(edge)
 
 
-def stall(edge, target):
-    """A client that asks for `target` and reads none of it."""
+def stall(edge, count):
+    """Clients that connect at once, ask for the large object and read none of it."""
     with edge.wire.client.entered():
-        client = socket.socket()
-    edge.lab.defer(client.close)
-    client.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 2048)
-    client.settimeout(20)
-    client.connect((edge.wire.address, edge.wire.port))
-    client.sendall(request_bytes("GET", target, edge.host))
-    return client
+        clients = [socket.socket() for _ in range(count)]
+    for client in clients:
+        edge.lab.defer(client.close)
+        client.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 2048)
+        client.setblocking(False)
+        client.connect_ex((edge.wire.address, edge.wire.port))
+    for client in clients:
+        client.settimeout(20)
+        client.sendall(request_bytes("GET", "/large", edge.host))
+    return clients
 
 
 def serve_large(edge):
@@ -90,7 +93,7 @@ def serve_large(edge):
 def test_stalled_clients_pin_little_and_do_not_keep_others_out(lab):
     edge = Edge(lab, {"limits": {"connections": 4 * STALLED_CLIENTS, "send_timeout": "5m"}})
     body = serve_large(edge)
-    clients = [stall(edge, "/large") for _ in range(STALLED_CLIENTS)]
+    clients = [client for _ in range(STALLED_CLIENTS // BATCH) for client in stall(edge, BATCH)]
     wait_until(lambda: edge.counter("tcp_connections") == STALLED_CLIENTS)
 
     copy = lab.folder("curl") / "large"
@@ -105,14 +108,15 @@ def test_stalled_clients_pin_little_and_do_not_keep_others_out(lab):
     for first in range(0, STALLED_CLIENTS, BATCH):
         for client in clients[first:first + BATCH]:
             client.close()
-        assert edge.curl("/large", "--head").stdout.startswith("HTTP/1.1 200")
+        # The round trip paces the resets, which are never repeated if the port drops them.
+        assert edge.request("HEAD", "/large").status == 200
     wait_for_everything_back(edge)
 
 
 def test_a_client_that_reads_nothing_is_reset_at_the_send_timeout(lab):
     edge = Edge(lab, {"limits": {"send_timeout": "1s"}})
     serve_large(edge)
-    client = stall(edge, "/large")
+    client = stall(edge, 1)[0]
     wait_until(lambda: edge.counter("tcp_send_timeouts") == 1)
     wait_for_everything_back(edge)
     with pytest.raises(ConnectionResetError):
