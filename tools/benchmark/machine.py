@@ -76,4 +76,5 @@ def profiling(lab: Lab, cpus: Cpus, path: Path) -> Iterator[None]:
         raise LabError(f"perf record failed:\n{perf.log}")
     listing = HOST.run("perf", "report", f"--input={path}", "--stdio", "--sort=dso,symbol",
                        "--percent-limit=0.2")
-    path.with_suffix(".txt").write_text(listing.stdout)
+    unpadded = re.sub(r"(?: +-)* +$", "", listing.stdout, flags=re.MULTILINE)
+    path.with_suffix(".txt").write_text(unpadded)
