@@ -143,8 +143,10 @@ void worker_release(struct worker *worker)
         bypass_flush(worker->bypass);
         bypass_destroy(worker->bypass);
     }
-    if (worker->kernel)
+    if (worker->kernel) {
+        kernel_flush(worker->kernel);
         kernel_destroy(worker->kernel);
+    }
     ring_destroy(worker->sample_ring);
     ring_destroy(worker->commands);
 }

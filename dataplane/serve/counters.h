@@ -32,6 +32,7 @@
     X(http2_accepted, TOTAL, "Client connections that chose HTTP/2")                               \
     X(http2_invalid_frames, TOTAL, "HTTP/2 frames that broke the protocol's rules")                \
     X(http2_connection_errors, TOTAL, "HTTP/2 connections ended for a fault or a flood")           \
+    X(http2_refused_streams, TOTAL, "HTTP/2 streams refused for want of memory")                   \
     X(http2_send_timeouts, TOTAL, "HTTP/2 streams reset at limits.send_timeout")                   \
     X(samples_dropped, TOTAL, "Key samples that the control core had no room for")
 

@@ -6,9 +6,6 @@
 /* What a client may send ahead of the origin, for one request and for all of a connection's. */
 #define STREAM_WINDOW (256 * KIB)
 #define CONNECTION_WINDOW MIB
-/* A client that resets streams faster than this is sent GOAWAY. */
-#define RESET_BURST 1000
-#define RESETS_PER_SECOND 100
 #define FRAME_SIZE 16384
 #define SPARE_CONTINUATIONS 8
 /* A client that does not read its answers is not read either. */
@@ -19,12 +16,6 @@ static void want_read(struct link *link)
 {
     if (list_is_empty(&link->readable))
         list_append(&link->links->readable, &link->readable);
-}
-
-void link_want_send(struct link *link)
-{
-    if (list_is_empty(&link->writable))
-        list_append(&link->links->writable, &link->writable);
 }
 
 void link_rest(struct link *link)
@@ -51,15 +42,21 @@ static void link_end(struct link *link, bool reset)
     pool_give(&links->link_pool, link);
 }
 
+/* GOAWAY tells the client which of its requests it may safely repeat elsewhere. */
+static void take_leave(struct link *link)
+{
+    link->is_leaving = true;
+    nghttp2_session_terminate_session(link->session, NGHTTP2_NO_ERROR);
+    link_end(link, nghttp2_session_send(link->session) < 0);
+}
+
 static void on_idle(struct timer *timer)
 {
     struct link *link = CONTAINER_OF(timer, struct link, timer);
     if (!list_is_empty(&link->exchanges))
         return;
     counter_increment(&link_server(link)->counters.http_idle_timeouts);
-    nghttp2_session_terminate_session(link->session, NGHTTP2_NO_ERROR);
-    nghttp2_session_send(link->session);
-    link_end(link, false);
+    take_leave(link);
 }
 
 static void on_stream(struct stream *stream)
@@ -71,7 +68,7 @@ static ssize_t send_bytes(nghttp2_session *session UNUSED, const uint8_t *bytes,
                           int flags UNUSED, void *context)
 {
     struct link *link = context;
-    if (stream_room(link->stream) == 0)
+    if (!link_has_room(link))
         return NGHTTP2_ERR_WOULDBLOCK;
     stream_write_copy(link->stream, (struct span){(const char *)bytes, length});
     return (ssize_t)length;
@@ -97,9 +94,9 @@ static void end_in_error(struct link *link, ssize_t error)
     link_end(link, false);
 }
 
-static void receive(struct link *link)
+/* False if the link has ended. */
+static bool receive(struct link *link)
 {
-    link_want_send(link);
     for (size_t turn = 0; turn < READ_TURN;) {
         struct span input;
         link->input_paused =
@@ -107,21 +104,23 @@ static void receive(struct link *link)
         int result = link->input_paused ? -EAGAIN : stream_peek(link->stream, &input);
         link->input_ended = result == -ESHUTDOWN;
         if (result < 0)
-            return;
+            return true;
         ssize_t used =
             nghttp2_session_mem_recv(link->session, (const uint8_t *)input.data, input.length);
         if (used < 0) {
             end_in_error(link, used);
-            return;
+            return false;
         }
         stream_consume(link->stream, input.length);
         turn += input.length;
     }
     want_read(link);
+    return true;
 }
 
 static void send_queued(struct link *link)
 {
+    upload_open_window(link);
     if (stream_error(link->stream) || nghttp2_session_send(link->session) < 0) {
         link_end(link, true);
         return;
@@ -135,6 +134,16 @@ static void send_queued(struct link *link)
         want_read(link);
 }
 
+static void read_link(struct link *link)
+{
+    if (!receive(link))
+        return;
+    link_want_send(link);
+    /* Resets leave first, so that a request which has already earned one is never served. */
+    if (!link->input_ended && nghttp2_session_get_outbound_queue_size(link->session) > 0)
+        send_queued(link);
+}
+
 unsigned links_run(struct links *links)
 {
     if (list_is_empty(&links->readable) && list_is_empty(&links->writable))
@@ -144,8 +153,8 @@ unsigned links_run(struct links *links)
     list_splice(&due, &links->readable);
     unsigned count = 0;
     for (struct list *item; (item = list_pop(&due)); count++)
-        receive(CONTAINER_OF(item, struct link, readable));
-    receive_serve_arrived(links);
+        read_link(CONTAINER_OF(item, struct link, readable));
+    head_serve_arrived(links);
     list_splice(&due, &links->writable);
     for (struct list *item; (item = list_pop(&due)); count++)
         send_queued(CONTAINER_OF(item, struct link, writable));
@@ -184,7 +193,9 @@ static int open_session(struct link *link)
     nghttp2_option_set_no_auto_window_update(option, 1);
     nghttp2_option_set_no_closed_streams(option, 1);
     nghttp2_option_set_max_send_header_block_length(option, link_server(link)->scratch_size);
-    nghttp2_option_set_stream_reset_rate_limit(option, RESET_BURST, RESETS_PER_SECOND);
+    /* This one is for resets of answered streams; exchange.c has the stricter limit. */
+    nghttp2_option_set_stream_reset_rate_limit(option, 2 * reset_burst(settings),
+                                               RESETS_PER_SECOND);
     nghttp2_option_set_max_continuations(option,
                                          settings->head_limit / FRAME_SIZE + SPARE_CONTINUATIONS);
     bool failed =
@@ -242,7 +253,9 @@ struct links *links_create(struct server *server, unsigned max_connections)
         return NULL;
     }
     nghttp2_session_callbacks_set_send_callback(links->callbacks, send_bytes);
-    receive_set_callbacks(links->callbacks);
+    exchange_set_callbacks(links->callbacks);
+    head_set_callbacks(links->callbacks);
+    upload_set_callbacks(links->callbacks);
     respond_set_callbacks(links->callbacks);
     return links;
 }
@@ -252,7 +265,7 @@ void links_destroy(struct links *links)
     if (!links)
         return;
     while (!list_is_empty(&links->all))
-        link_end(CONTAINER_OF(links->all.next, struct link, member), true);
+        take_leave(CONTAINER_OF(links->all.next, struct link, member));
     pool_release(&links->exchange_pool);
     pool_release(&links->link_pool);
     nghttp2_session_callbacks_del(links->callbacks);

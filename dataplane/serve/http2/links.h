@@ -8,7 +8,7 @@ struct links;
 
 struct links *links_create(struct server *server, unsigned max_connections);
 
-/* Resets the connections that remain. */
+/* Sends GOAWAY on the connections that remain, and closes them. */
 void links_destroy(struct links *links);
 
 /* As an acceptor's, for a stream on which ALPN has chosen HTTP/2. */

@@ -4,6 +4,7 @@
 
 /* What one stream may queue. nghttp2 takes from the streams in turn, a frame at a time. */
 #define QUEUE_LIMIT (32 * KIB)
+#define QUEUE_PIECES 64
 #define FRAME_HEADER_SIZE 9
 #define STATUS_OFFSET (sizeof("HTTP/1.1 ") - 1)
 
@@ -13,29 +14,21 @@ struct copy {
     char data[];
 };
 
-static struct exchange *exchange_of(struct client *client)
+static void drop_first(struct exchange *exchange)
 {
-    return CONTAINER_OF(client, struct exchange, client);
+    hold_drop(exchange->first.hold);
+    const struct piece *next = fifo_peek(&exchange->rest);
+    exchange->first = next ? *next : (struct piece){0};
+    if (next)
+        fifo_pop(&exchange->rest);
 }
 
-void exchange_watch(struct exchange *exchange, bool restart)
+void respond_release(struct exchange *exchange)
 {
-    struct server *server = link_server(exchange->link);
-    const struct serve_settings *settings = server->settings;
-    if (exchange->queued == 0 && !exchange->awaits_body)
-        timer_cancel(&exchange->timer);
-    else if (restart || !timer_is_armed(&exchange->timer))
-        timer_arm(server->wheel, &exchange->timer,
-                  server_now(server) +
-                      (exchange->queued ? settings->send_timeout : settings->body_timeout));
-}
-
-void exchange_drop_output(struct exchange *exchange)
-{
-    for (struct piece *piece; (piece = fifo_peek(&exchange->output)); fifo_pop(&exchange->output))
-        hold_drop(piece->hold);
-    fifo_release(&exchange->output);
-    exchange->queued = 0;
+    while (exchange->first.hold)
+        drop_first(exchange);
+    if (exchange->rest.items)
+        fifo_release(&exchange->rest);
 }
 
 static void wake_sender(struct exchange *exchange)
@@ -55,7 +48,7 @@ static void write_body(struct client *client, const struct piece *piece)
 {
     struct exchange *exchange = exchange_of(client);
     struct piece kept = *piece;
-    if (piece->length == 0 || exchange->is_cut)
+    if (piece->length == 0 || exchange->is_cut || exchange->is_head_request)
         return;
     if (piece->hold) {
         hold_take(piece->hold);
@@ -69,7 +62,10 @@ static void write_body(struct client *client, const struct piece *piece)
                               .length = piece->length,
                               .hold = &copy->hold};
     }
-    fifo_push(&exchange->output, &kept);
+    if (exchange->first.hold)
+        fifo_push(&exchange->rest, &kept);
+    else
+        exchange->first = kept;
     exchange->queued += kept.length;
     exchange_watch(exchange, exchange->queued == kept.length);
     wake_sender(exchange);
@@ -77,8 +73,9 @@ static void write_body(struct client *client, const struct piece *piece)
 
 static size_t room(struct client *client)
 {
-    size_t queued = exchange_of(client)->queued;
-    return queued < QUEUE_LIMIT ? QUEUE_LIMIT - queued : 0;
+    const struct exchange *exchange = exchange_of(client);
+    bool is_full = exchange->queued >= QUEUE_LIMIT || exchange->rest.count >= QUEUE_PIECES;
+    return is_full ? 0 : QUEUE_LIMIT - exchange->queued;
 }
 
 static ssize_t offer_data(nghttp2_session *session UNUSED, int32_t id UNUSED,
@@ -104,21 +101,19 @@ static int send_data(nghttp2_session *session UNUSED, nghttp2_frame *frame UNUSE
 {
     struct link *link = context;
     struct exchange *exchange = source->ptr;
-    if (stream_room(link->stream) == 0)
+    if (!link_has_room(link))
         return NGHTTP2_ERR_WOULDBLOCK;
     stream_write_copy(link->stream, (struct span){(const char *)header, FRAME_HEADER_SIZE});
     link->last_data = server_now(link_server(link));
     exchange->queued -= length;
     while (length > 0) {
-        struct piece *first = fifo_peek(&exchange->output);
+        struct piece *first = &exchange->first;
         struct piece part = piece_part(first, 0, MIN_OF(length, first->length));
         stream_write(link->stream, &part, 1);
         length -= part.length;
         *first = piece_part(first, part.length, first->length - part.length);
-        if (first->length == 0) {
-            hold_drop(first->hold);
-            fifo_pop(&exchange->output);
-        }
+        if (first->length == 0)
+            drop_first(exchange);
     }
     exchange_watch(exchange, true);
     if (exchange->client.request)
@@ -212,7 +207,8 @@ static void respond(struct client *client, struct reply *reply)
         add_field(&list, SPAN("content-length"), text_span(&length));
     }
     nghttp2_data_provider body = {.source.ptr = exchange, .read_callback = offer_data};
-    bool has_body = reply->body == REPLY_BODY_FOLLOWS && reply->length > 0;
+    bool has_body =
+        reply->body == REPLY_BODY_FOLLOWS && reply->length > 0 && !exchange->is_head_request;
     exchange->has_responded =
         nghttp2_submit_response(exchange->link->session, exchange->id, list.items, list.count,
                                 has_body ? &body : NULL) == 0;
@@ -230,16 +226,16 @@ static void finish(struct client *client, bool is_whole)
     exchange->is_finished = true;
     exchange->is_cut |= !is_whole;
     exchange->awaits_body = false;
-    exchange_watch(exchange, false);
+    upload_release(exchange);
+    exchange_watch(exchange, exchange->queued == 0);
     if (!exchange->has_responded)
-        nghttp2_submit_rst_stream(exchange->link->session, NGHTTP2_FLAG_NONE, exchange->id,
-                                  NGHTTP2_INTERNAL_ERROR);
+        exchange_reset(exchange, NGHTTP2_INTERNAL_ERROR);
     wake_sender(exchange);
 }
 
-const struct client_operations exchange2_operations = {
-    .peek = exchange_peek,
-    .consume = exchange_consume,
+const struct client_operations respond_operations = {
+    .peek = upload_peek,
+    .consume = upload_consume,
     .send_interim = send_interim,
     .respond = respond,
     .room = room,
