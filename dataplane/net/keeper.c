@@ -130,6 +130,21 @@ static void check_use(struct record *record)
     }
 }
 
+/* A gateway is asked for again without end: while a spare serves, no packet would ask for it. */
+static void give_up(struct record *record)
+{
+    struct neighbour *slot = slot_of(record);
+    if (!record->is_gateway || record->state == STATE_PROBING)
+        counter_increment(&record->keeper->net->counters.net_neighbours_failed);
+    if (record->is_gateway) {
+        neighbour_set_mac(record->keeper->table, slot, (const uint8_t[MAC_SIZE]){0});
+        enter(record, STATE_INCOMPLETE);
+        solicit(record);
+    } else {
+        forget(record);
+    }
+}
+
 static void on_record_timer(struct timer *timer)
 {
     struct record *record = CONTAINER_OF(timer, struct record, timer);
@@ -138,8 +153,7 @@ static void on_record_timer(struct timer *timer)
     } else if (record->attempts < SOLICIT_ATTEMPTS * (record->state == STATE_PROBING ? 2 : 1)) {
         solicit(record);
     } else {
-        counter_increment(&record->keeper->net->counters.net_neighbours_failed);
-        forget(record);
+        give_up(record);
     }
 }
 

@@ -113,7 +113,9 @@ static inline int send_frame(const struct sending *sending, const struct segment
         return -ENOBUFS;
     uint64_t sum;
     uint8_t *tcp = put_headers(sending, segment, frame, &sum);
-    if (lane->offloads.tcp_checksum)
+    bool device_sums = sending->local->is_ipv4 ? lane->offloads.tcp_checksum_ipv4
+                                               : lane->offloads.tcp_checksum_ipv6;
+    if (device_sums)
         ask_for_offloads(sending, segment, frame);
 
     if (!needs_chain(sending, segment)) {
@@ -122,10 +124,10 @@ static inline int send_frame(const struct sending *sending, const struct segment
     } else if (chain_append(lane, frame, segment->pieces, segment->piece_count, segment->mss) < 0) {
         lane_free(lane, &frame, 1);
         return -ENOBUFS;
-    } else if (!lane->offloads.tcp_checksum) {
+    } else if (!device_sums) {
         sum += sum_in_place(segment);
     }
-    if (!lane->offloads.tcp_checksum)
+    if (!device_sums)
         wire_put_raw16(tcp + TCP_CHECKSUM, ~checksum_fold(sum));
 
     if (LIKELY(sending->mac != 0))

@@ -62,7 +62,7 @@ struct net {
     struct network *network;
     struct wheel *wheel;
     unsigned worker;
-    unsigned next_port; /* the first to be polled in the next burst */
+    unsigned next_port;         /* the first to be polled in the next burst */
     unsigned checksum_failures; /* since the last good one */
     uint64_t to_wake;
     struct keeper *keeper; /* on KEEPER_WORKER alone */

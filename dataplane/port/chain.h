@@ -9,8 +9,9 @@
 
 static inline bool chain_can_attach(const struct lane *lane, const struct piece *piece)
 {
-    return lane->offloads.zero_copy && piece->length >= CHAIN_MIN_ATTACHED && piece->hold &&
-           piece->hold->dma;
+    /* On the first lap, lane_reclaim could not get the hold back. */
+    return lane->offloads.zero_copy && lane->first_lap == 0 &&
+           piece->length >= CHAIN_MIN_ATTACHED && piece->hold && piece->hold->dma;
 }
 
 /*

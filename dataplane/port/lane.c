@@ -19,6 +19,7 @@ void lane_init(struct lane *lane, struct port *port, unsigned worker,
         .next_queue = worker,
         .next_relay = worker + port->queue_count,
         .batch_end = LANE_BATCH,
+        .first_lap = port->tx_descriptors,
     };
     /* A relay carries bytes, and nothing of an mbuf's flags. */
     if (!lane->relay)
@@ -165,6 +166,7 @@ static unsigned give_to_driver(struct lane *lane)
         rte_eth_tx_burst(lane->port->id, lane->worker, lane->waiting, lane->waiting_count);
     cross_driver_boundary(lane);
     counter_add(&lane->counters->port_tx_packets, count);
+    lane->first_lap -= MIN_OF(lane->first_lap, count);
     return count;
 }
 
@@ -252,9 +254,18 @@ void lane_reclaim(struct lane *lane)
 {
     if (lane->relay || lane->port->device.driver->frees_at_once)
         return;
-    /* af_xdp collects completions in any burst, and mlx5 when asked about a descriptor. */
-    if (lane->port->device.driver->kind == DRIVER_AF_XDP)
+    /* af_xdp collects completions in any burst. */
+    if (lane->port->device.driver->kind == DRIVER_AF_XDP) {
         rte_eth_tx_burst(lane->port->id, lane->worker, lane->waiting, 0);
-    else if (rte_eth_tx_done_cleanup(lane->port->id, lane->worker, 0) == -ENOTSUP)
+        return;
+    }
+    /*
+     * Intel's drivers can look one descriptor too far. On the first lap that one is marked done
+     * from the start, so they lose step with the device, and the queue stops for good.
+     */
+    if (lane->first_lap > 0)
+        return;
+    /* mlx5 has no such call, but collects completions when asked about a descriptor. */
+    if (rte_eth_tx_done_cleanup(lane->port->id, lane->worker, 0) == -ENOTSUP)
         rte_eth_tx_descriptor_status(lane->port->id, lane->worker, 0);
 }

@@ -30,6 +30,7 @@ struct lane {
     uint16_t waiting_count;
     uint16_t batch_end;     /* offer the waiting frames to the driver once there are this many */
     bool relayed;           /* frames have gone into `relay` since the last flush */
+    uint32_t first_lap;     /* frames to send before the transmit ring has surely gone round */
     uint32_t attached;      /* mbufs that keep a hold */
     uint64_t refused_since; /* when the driver stopped taking frames; 0 if it takes them */
     struct rte_mbuf *spares[LANE_SPARES];

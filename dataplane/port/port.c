@@ -5,6 +5,7 @@
 #include <rte_ethdev.h>
 #include <rte_malloc.h>
 #include <sys/socket.h>
+#include <unistd.h>
 
 #include "dataplane/base/clock.h"
 #include "dataplane/base/log.h"
@@ -84,6 +85,18 @@ static void watch(void *argument)
     if (++port->watch.ticks % WATCHES_PER_STATISTICS == 0)
         read_statistics(port);
     rte_eal_alarm_set(WATCH_INTERVAL, watch, port);
+}
+
+/*
+ * ena and virtual functions stay dead until they are reset. That would free every worker's mbufs,
+ * and drop their holds, from one thread. A fresh process is the safe way back.
+ */
+static int on_reset_request(uint16_t id UNUSED, enum rte_eth_event_type event UNUSED,
+                            void *argument, void *details UNUSED)
+{
+    const struct port *port = argument;
+    log_error("%s: the device has stopped and must be reset; start Berth again", port->device.name);
+    _exit(EXIT_FAILURE);
 }
 
 void port_add_counters(const struct port *port, struct port_counters *counters)
@@ -179,6 +192,7 @@ struct port *port_open(const struct port_params *params, struct error *error)
         log_warning("%s: the link is down; check the cable, and run `ip link set %s up`",
                     port->device.name, port->netdev.name);
     rte_eal_alarm_set(WATCH_INTERVAL, watch, port);
+    rte_eth_dev_callback_register(port->id, RTE_ETH_EVENT_INTR_RESET, on_reset_request, port);
     return port;
 }
 
@@ -186,6 +200,7 @@ static void close_device(struct port *port)
 {
     struct rte_eth_dev_info info = {0};
     rte_eth_dev_info_get(port->id, &info);
+    rte_eth_dev_callback_unregister(port->id, RTE_ETH_EVENT_INTR_RESET, on_reset_request, port);
     struct quiet quiet;
     quiet_begin(&quiet);
     if (port->is_started)

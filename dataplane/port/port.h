@@ -23,8 +23,8 @@ struct port_params {
 
 /* What may be left to the device when sending. */
 struct port_offloads {
-    bool ipv4_checksum;
-    bool tcp_checksum;
+    bool tcp_checksum_ipv4;
+    bool tcp_checksum_ipv6;
     bool tso_ipv4;
     bool tso_ipv6;
     bool zero_copy;
@@ -47,6 +47,7 @@ struct port_watch {
 struct port {
     uint16_t id;
     uint16_t queue_count;
+    uint16_t tx_descriptors;
     uint16_t buffer_room; /* frame bytes in one mbuf */
     unsigned worker_count;
     struct rte_ether_addr mac;

@@ -27,7 +27,6 @@ struct setup {
     struct rte_eth_conf configuration;
     uint8_t rss_key[UINT8_MAX];
     uint16_t rx_descriptors;
-    uint16_t tx_descriptors;
     const char *step;   /* what was being done, for the message */
     const char *remedy; /* if that fails */
 };
@@ -70,12 +69,13 @@ static void choose_offloads(struct setup *setup)
         chosen &= ~RTE_ETH_TX_OFFLOAD_TCP_TSO;
 
     setup->configuration.txmode.offloads = chosen;
-    offloads->ipv4_checksum = chosen & RTE_ETH_TX_OFFLOAD_IPV4_CKSUM;
-    offloads->tcp_checksum = chosen & RTE_ETH_TX_OFFLOAD_TCP_CKSUM;
+    offloads->tcp_checksum_ipv4 = chosen & RTE_ETH_TX_OFFLOAD_TCP_CKSUM;
     offloads->zero_copy = chosen & RTE_ETH_TX_OFFLOAD_MULTI_SEGS;
     offloads->tso_ipv4 = chosen & RTE_ETH_TX_OFFLOAD_TCP_TSO;
-    /* No flag says so, but ena segments IPv4 alone. */
-    offloads->tso_ipv6 = offloads->tso_ipv4 && strcmp(setup->info.driver_name, "net_ena") != 0;
+    /* No flag says so, but ena segments IPv4 alone, and on many devices sums it alone too. */
+    bool serves_ipv6 = strcmp(setup->info.driver_name, "net_ena") != 0;
+    offloads->tcp_checksum_ipv6 = offloads->tcp_checksum_ipv4 && serves_ipv6;
+    offloads->tso_ipv6 = offloads->tso_ipv4 && serves_ipv6;
 }
 
 static void choose_queues(struct setup *setup)
@@ -100,6 +100,14 @@ static void choose_queues(struct setup *setup)
     rss_init(&port->rss, buckets, port->worker_count);
 }
 
+/* mlx5, ena and tap heed only this call, and not the MTU that they were configured with. */
+static int set_mtu(const struct setup *setup)
+{
+    int result = rte_eth_dev_set_mtu(setup->port->id, setup->params->mtu);
+    /* A driver that will not be told is at the usual MTU, or has taken the configured one. */
+    return result == -ENOTSUP || setup->params->mtu == RTE_ETHER_MTU ? 0 : result;
+}
+
 static int configure(struct setup *setup)
 {
     struct port *port = setup->port;
@@ -117,15 +125,15 @@ static int configure(struct setup *setup)
         result = rte_eth_dev_configure(port->id, port->queue_count, port->queue_count,
                                        &setup->configuration);
     }
-    if (result == 0 && kind == DRIVER_TAP)
-        result = rte_eth_dev_set_mtu(port->id, MIN_OF(setup->params->mtu, setup->info.max_mtu));
+    if (result == 0 && (kind == DRIVER_TAP || kind == DRIVER_NIC))
+        result = set_mtu(setup);
     if (result < 0)
         return result;
     /* tap reads into one buffer, however many it is given. */
     setup->rx_descriptors = kind == DRIVER_TAP ? 8 : RX_DESCRIPTORS;
-    setup->tx_descriptors = TX_DESCRIPTORS;
+    port->tx_descriptors = TX_DESCRIPTORS;
     return rte_eth_dev_adjust_nb_rx_tx_desc(port->id, &setup->rx_descriptors,
-                                            &setup->tx_descriptors);
+                                            &port->tx_descriptors);
 }
 
 static struct rte_mempool *create_pool(const struct setup *setup, unsigned index)
@@ -175,7 +183,7 @@ static int set_up_queue(struct setup *setup, unsigned queue)
                                         port->pools[queue]);
     if (result < 0)
         return result;
-    return rte_eth_tx_queue_setup(port->id, queue, setup->tx_descriptors, socket, NULL);
+    return rte_eth_tx_queue_setup(port->id, queue, port->tx_descriptors, socket, NULL);
 }
 
 static int set_up_queues(struct setup *setup)

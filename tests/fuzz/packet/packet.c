@@ -252,11 +252,11 @@ static void run_step(struct script *script)
 /* Long enough for every neighbour to be probed and forgotten, so that each input starts alike. */
 static void forget_everything(void)
 {
-    for (int i = 0; COUNTED(net_neighbours) > 0 || COUNTED(port_mbufs_held) > 0; i++) {
-        REQUIRE(i < 20);
+    for (int i = 0; i < 10; i++) {
         rig.now += 400 * SECOND;
         rig_settle();
     }
+    REQUIRE(COUNTED(net_neighbours) == rig.ports[0].gateway_count && COUNTED(port_mbufs_held) == 0);
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t length);
@@ -267,6 +267,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t length)
         /* The first worker has the only queue and its offloads; the second relays flat frames. */
         rig_open((struct rig_options){
             .model.offloads = NIC_ALL_OFFLOADS, .workers = 2, .has_gateways = true});
+        rig_run_in();
         nic.on_wire = on_wire;
     }
     struct script script = {data, length};

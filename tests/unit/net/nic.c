@@ -139,7 +139,7 @@ static void put_on_wire(struct frame *packet, const struct rte_mbuf *frame, uint
         wire_put16(tcp + TCP_CHECKSUM,
                    ~frame_sum(tcp, packet->bytes + packet->length - tcp, unsummed));
     REQUIRE(frame_has_right_checksums(packet));
-    REQUIRE(packet->length - frame_layout(packet).network <= nic.configuration.rxmode.mtu);
+    REQUIRE(packet->length - frame_layout(packet).network <= nic.mtu);
     nic.on_wire(packet);
 }
 
@@ -192,14 +192,17 @@ static uint16_t transmit(void *context, struct rte_mbuf **frames, uint16_t count
         if (queue->sent_count == NIC_RING)
             free_sent(queue);
         queue->sent[queue->sent_count++] = frames[i];
+        queue->sent_ever++;
     }
     return count;
 }
 
 static uint16_t prepare(void *context UNUSED, struct rte_mbuf **frames, uint16_t count)
 {
+    bool is_ena = nic.model.driver && strcmp(nic.model.driver, "net_ena") == 0;
     for (unsigned i = 0; i < count; i++)
-        if (nic.rejects_frames || rte_net_intel_cksum_prepare(frames[i]) != 0)
+        if (nic.rejects_frames || (is_ena && (frames[i]->ol_flags & RTE_MBUF_F_TX_IPV6)) ||
+            rte_net_intel_cksum_prepare(frames[i]) != 0)
             return i;
     return count;
 }
@@ -295,8 +298,26 @@ REPLACE(int, rte_eth_dev_rss_reta_update, uint16_t port UNUSED,
 
 REPLACE(int, rte_eth_tx_done_cleanup, uint16_t port, uint16_t queue, uint32_t count UNUSED)
 {
-    if (is_ours(port))
-        free_sent(&nic.queues[queue]);
+    if (!is_ours(port))
+        return -ENOTSUP;
+    /* Earlier, Intel's drivers may take an unused descriptor for a finished one. */
+    REQUIRE(nic.queues[queue].sent_ever >= NIC_RING);
+    free_sent(&nic.queues[queue]);
+    return 0;
+}
+
+REPLACE(int, rte_eth_dev_set_mtu, uint16_t port UNUSED, uint16_t mtu)
+{
+    nic.mtu = mtu;
+    return 0;
+}
+
+REPLACE(int, rte_eth_dev_callback_register, uint16_t port UNUSED, enum rte_eth_event_type event,
+        rte_eth_dev_cb_fn callback, void *argument)
+{
+    REQUIRE(event == RTE_ETH_EVENT_INTR_RESET);
+    nic.on_reset = callback;
+    nic.on_reset_argument = argument;
     return 0;
 }
 

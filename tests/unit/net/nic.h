@@ -38,6 +38,7 @@ struct nic_queue {
     unsigned received_count;
     struct rte_mbuf *sent[NIC_RING];
     unsigned sent_count;
+    uint64_t sent_ever;
 };
 
 struct nic {
@@ -47,6 +48,9 @@ struct nic {
     bool rejects_frames;  /* in tx_prepare */
     unsigned group_count; /* multicast addresses that it was told to receive */
     struct rte_eth_conf configuration;
+    uint16_t mtu; /* as mlx5 has it: from rte_eth_dev_set_mtu alone */
+    rte_eth_dev_cb_fn on_reset;
+    void *on_reset_argument;
     unsigned queue_count;
     uint8_t key[52];
     uint16_t table[NIC_TABLE_SIZE];

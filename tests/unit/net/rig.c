@@ -184,6 +184,14 @@ void rig_send(unsigned worker, const char *remote, struct route *route)
     rig_settle();
 }
 
+void rig_run_in(void)
+{
+    rig_introduce(PEER, peer_mac);
+    for (unsigned i = 0; i < NIC_RING * rig.worker_count; i++)
+        rig_send(i % rig.worker_count, PEER, NULL);
+    rig_clear();
+}
+
 unsigned rig_count_sent(bool (*matches)(const struct frame *, const char *), const char *address)
 {
     unsigned count = 0;

@@ -90,4 +90,7 @@ struct flow rig_flow(const char *remote);
 /* Clears, sends a bare TCP header through a worker's sink, and settles. */
 void rig_send(unsigned worker, const char *remote, struct route *route);
 
+/* Sends enough to PEER to take each transmit ring round once, after which zero-copy begins. */
+void rig_run_in(void);
+
 unsigned rig_count_sent(bool (*matches)(const struct frame *, const char *), const char *address);

@@ -56,7 +56,7 @@ static void expect_segment_to_cross(struct host *from, struct host *to)
     net_flush(to->net);
 }
 
-Test(devices, two_networks_talk_over_ring_ports_made_beforehand, .timeout = 60)
+Test(devices, two_networks_talk_over_ring_ports_made_beforehand)
 {
     rig_start_eal();
     struct rte_ring *there = rte_ring_create("there", 64, 0, RING_F_SP_ENQ | RING_F_SC_DEQ);
@@ -113,6 +113,13 @@ Test(devices, a_network_fits_the_memory_that_it_asks_for)
         cr_assert_leq(used, asked);
         rig_close();
     }
+}
+
+Test(devices, a_device_that_needs_a_reset_ends_the_process, .init = cr_redirect_stderr,
+     .exit_code = EXIT_FAILURE)
+{
+    rig_open((struct rig_options){0});
+    nic.on_reset(0, RTE_ETH_EVENT_INTR_RESET, nic.on_reset_argument, NULL);
 }
 
 Test(devices, queue_counts_suit_each_driver)

@@ -10,7 +10,7 @@
 static const uint8_t other_mac[MAC_SIZE] = {0x02, 0, 0, 0, 0, 0x77};
 static const char *const families[][2] = {{PEER, US}, {PEER6, US6}};
 
-TestSuite(neighbours, .init = cr_redirect_stderr, .fini = rig_close, .timeout = 120);
+TestSuite(neighbours, .init = cr_redirect_stderr, .fini = rig_close);
 
 static bool sent_one_segment_to(const uint8_t *mac)
 {
@@ -139,6 +139,13 @@ Test(neighbours, far_clients_go_by_the_first_gateway_that_answers)
     }
     rig_send(0, FAR, &route);
     cr_assert(sent_one_segment_to(other_mac));
+
+    rig_clear();
+    rig_pass_time(2 * SECOND);
+    cr_assert_gt(rig_count_sent(frame_solicits, GATEWAY), 0);
+    rig_deliver(frame_advertisement(GATEWAY, peer_mac, US));
+    rig_send(0, FAR, NULL);
+    cr_assert(sent_one_segment_to(peer_mac), "the first is used again once it is back");
 
     const char *remotes[] = {FAR, FAR6, "198.18.1.7"};
     for (unsigned local = 0; local < COUNT_OF(remotes); local++) {

@@ -30,7 +30,7 @@ static void open_with(struct rig_options options)
         region[i] = (char)random_next(&generator);
     checksum_table_extend(sums, region, 0, sizeof(region));
     rig_open(options);
-    rig_introduce(PEER, peer_mac);
+    rig_run_in();
     rig_introduce(PEER6, peer_mac);
 }
 
@@ -141,6 +141,20 @@ Test(output, any_segment_arrives_whole_with_every_offload)
 
     open_with((struct rig_options){.model = {.offloads = NIC_ALL_OFFLOADS, .driver = "net_ena"}});
     cr_assert(limit_for(PEER) > 60000 && limit_for(PEER6) == 0);
+    for (int i = 0; i < 50; i++)
+        send_random_segment(i % 2 ? PEER : PEER6);
+    rig_close();
+}
+
+Test(output, nothing_is_held_or_reclaimed_on_a_rings_first_lap)
+{
+    rig_open((struct rig_options){.model.offloads = NIC_ALL_OFFLOADS});
+    rig_introduce(PEER, peer_mac);
+    while (nic.queues[0].sent_ever < NIC_RING) {
+        cr_assert(offer_cached(1000, 1400) == 0 && dma_hold.count == 1);
+        rig_pass_time(MILLISECOND);
+    }
+    cr_assert(offer_cached(1000, 1400) == 0 && dma_hold.count == 2);
     rig_close();
 }
 
@@ -166,8 +180,7 @@ Test(output, a_hold_lasts_until_the_nic_lets_go)
     cr_assert_eq(dma_hold.count, 1);
 }
 
-Test(output, a_full_queue_pushes_back_and_a_dead_one_is_given_up, .init = cr_redirect_stderr,
-     .timeout = 60)
+Test(output, a_full_queue_pushes_back_and_a_dead_one_is_given_up, .init = cr_redirect_stderr)
 {
     open_with((struct rig_options){.model.offloads = NIC_ALL_OFFLOADS});
     nic.is_stuck = true;

@@ -97,7 +97,7 @@ static void *write_records(void *channel)
     return NULL;
 }
 
-Test(workers, a_channel_carries_records_between_threads_intact, .timeout = 120)
+Test(workers, a_channel_carries_records_between_threads_intact)
 {
     rig_start_eal();
     struct channel *channel = channel_create(1024 * 1024, SOCKET_ID_ANY);
