@@ -73,13 +73,17 @@ struct bulk {
     uint32_t lost;          /* bytes that await retransmission */
     uint32_t duplicates;    /* without SACK: the bytes that duplicate ACKs stand for */
 
+    int64_t steps; /* that ACKs may still spend walking the flight list */
+    uint64_t steps_time;
+
     enum phase phase;
     uint32_t recovery_end;
     uint32_t recovery_flight;    /* RecoverFS of RFC 6937 */
     uint64_t recovery_delivered; /* prr_delivered */
     uint64_t recovery_sent;      /* prr_out */
 
-    uint16_t proven_mss; /* a segment size that the path has carried */
+    uint16_t proven_mss;   /* a segment size that the path has carried */
+    uint16_t reported_mss; /* by ICMP, which outranks that proof; or 0 */
 
     bool is_probing;
     bool probe_was_resent;

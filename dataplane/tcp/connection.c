@@ -69,6 +69,16 @@ void tcp_connection_reset(struct tcp_connection *connection, int error)
         connection->control_due = tcp_transmit_reset(connection) < 0;
 }
 
+void tcp_connection_starve(struct tcp_connection *connection)
+{
+    tcp_connection_reset(connection, -ENOMEM);
+    queue_clear(&connection->input, &connection->stack->memory);
+    /* Even if the connection had ended well, its input is now incomplete. */
+    connection->error = ENOMEM;
+    connection->has_news = true;
+    connection->unread = 0;
+}
+
 void tcp_connection_disown(struct tcp_connection *connection)
 {
     connection->has_user = false;

@@ -35,8 +35,7 @@ enum tcp_alarm {
 enum tcp_standing {
     STANDING_HALF_OPEN,
     STANDING_LINGERING, /* closed by its user, with everything delivered */
-    STANDING_ABANDONED, /* closed by its user, and stalled */
-    STANDING_STALLED,   /* its peer has taken nothing since a timeout */
+    STANDING_ABANDONED, /* closed by its user, and its peer has taken nothing since a timeout */
     STANDING_ENDED,     /* CLOSED, and not yet freed */
     STANDINGS,
 };
@@ -58,6 +57,10 @@ struct tcp {
     struct list standings[STANDINGS];
     struct tcp_secret secret;
     uint64_t cookies_until; /* no cookie that we sent is valid after this */
+
+    struct timer sweep;     /* armed while memory is short */
+    uint64_t shortage_time; /* when it became so */
+    uint32_t sweep_slot;
 
     struct pool time_wait_pool;
     struct list time_waits; /* oldest first */
@@ -196,6 +199,17 @@ static inline uint32_t connection_usable_window(const struct tcp_connection *con
                           connection->send_unacked + connection->send_window);
 }
 
+static inline struct tcp_connection *connection_in(const struct tcp *stack, struct table_slot slot)
+{
+    return CONTAINER_OF(table_flow(&stack->table, slot), struct tcp_connection, flow);
+}
+
+/* What each connection may hold when memory is short: an even share of half of it. */
+static inline uint64_t connection_share(const struct tcp *stack)
+{
+    return stack->settings.memory / 2 / stack->counters.tcp_connections;
+}
+
 /* Has the next flush visit the connection. */
 static inline void connection_touch(struct tcp_connection *connection)
 {
@@ -234,6 +248,9 @@ void tcp_connection_end(struct tcp_connection *connection, int error);
 
 /* The same, and tells the peer. */
 void tcp_connection_reset(struct tcp_connection *connection, int error);
+
+/* Resets it for want of memory, and drops its input too. Not from inside a user's call. */
+void tcp_connection_starve(struct tcp_connection *connection);
 
 /* Parts the connection from its user, and drops the input. */
 void tcp_connection_disown(struct tcp_connection *connection);

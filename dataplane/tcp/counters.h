@@ -16,7 +16,7 @@
     X(tcp_shed_half_open, TOTAL, "Unfinished handshakes dropped to make room")                     \
     X(tcp_shed_lingering, TOTAL, "Closing connections dropped to make room")                       \
     X(tcp_shed_idle, TOTAL, "Idle connections reset to make room")                                 \
-    X(tcp_shed_stalled, TOTAL, "Stalled connections reset to free memory")                         \
+    X(tcp_shed_stalled, TOTAL, "Stalled or slow connections reset to free memory")                 \
     X(tcp_out_of_memory, TOTAL, "Connections reset because their data could not be buffered")      \
     X(tcp_handshake_timeouts, TOTAL, "Handshakes that were never finished")                        \
     X(tcp_send_timeouts, TOTAL, "Connections whose peer took no output for the send timeout")      \
@@ -31,6 +31,7 @@
     X(tcp_recoveries, TOTAL, "Fast recoveries begun")                                              \
     X(tcp_retransmission_timeouts, TOTAL, "Expiries of the retransmission timer")                  \
     X(tcp_recoveries_undone, TOTAL, "Recoveries and timeouts found to be spurious")                \
+    X(tcp_sacks_ignored, TOTAL, "ACKs whose SACK blocks would have cost too much work")            \
     X(tcp_loss_probes, TOTAL, "Tail loss probes sent")                                             \
     X(tcp_window_probes, TOTAL, "Zero-window probes sent")                                         \
     X(tcp_challenge_acks, TOTAL, "ACKs sent in answer to a doubtful segment")                      \

@@ -121,8 +121,8 @@ static void retry_handshake(struct tcp_connection *connection)
 static void note_stall(struct tcp_connection *connection)
 {
     rtt_back_off(connection);
-    if (!connection->is_stalled)
-        connection_stand(connection, connection->has_user ? STANDING_STALLED : STANDING_ABANDONED);
+    if (!connection->is_stalled && !connection->has_user)
+        connection_stand(connection, STANDING_ABANDONED);
     connection->is_stalled = true;
 }
 

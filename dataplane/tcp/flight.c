@@ -122,10 +122,11 @@ void tcp_flight_sack(struct tcp_connection *connection, struct interval block,
                      struct delivery *delivery)
 {
     struct transmission *first = connection->flight.head;
-    while (is_before(first->end, block.start))
+    for (; is_before(first->end, block.start); connection->bulk->steps--)
         first = first->next;
     for (struct transmission *sent = first; sent && is_before(sent->start, block.end);
          sent = sent->next) {
+        connection->bulk->steps--;
         if (sent->fate == FATE_SACKED || sent->end == block.start)
             continue;
         struct transmission *inside = isolate(connection, sent, block);

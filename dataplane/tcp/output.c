@@ -29,12 +29,12 @@ static int resend_lost(struct tcp_connection *connection, unsigned *quota)
 {
     struct transmission *sent = connection->flight.head;
     while (connection->bulk->lost > 0) {
-        sent = flight_find(sent, FATE_LOST);
-        uint32_t length = MIN_OF(sent->end - sent->start, connection->mss);
+        uint32_t length = MIN_OF(connection->bulk->lost, connection->mss);
         if (length > bulk_headroom(connection) && bulk_pipe(connection) > 0)
             break;
         if (*quota == 0)
             return -EAGAIN;
+        sent = flight_find(sent, FATE_LOST);
         if (resend(connection, sent) < 0)
             return -ENOBUFS;
         --*quota;
@@ -225,12 +225,11 @@ static uint32_t backlog_wanted(const struct tcp_connection *connection)
     return MAX_OF(useful, least);
 }
 
-/* When memory is short, each connection gets an even share of half of it. */
 static uint64_t queue_limit(const struct tcp *stack)
 {
     if (LIKELY(memory_allows(&stack->memory, 0, MEMORY_PLENTY)))
         return stack->settings.send_buffer;
-    uint64_t share = stack->settings.memory / 2 / stack->counters.tcp_connections;
+    uint64_t share = connection_share(stack);
     return MIN_OF(MAX_OF(share, BLOCK_BYTES(BLOCK_LARGE) / 2), stack->settings.send_buffer);
 }
 

@@ -6,5 +6,8 @@
 /* If the stack is full, ends the connection that matters least, if there is one that it may. */
 void tcp_overload_make_room(struct tcp *stack);
 
-/* While memory is short, resets the connections that have been stalled longest. */
-void tcp_overload_reclaim(struct tcp *stack);
+/* Starts the sweep, if it is not running. */
+void tcp_overload_note_shortage(struct tcp *stack);
+
+/* For the stack's `sweep`: while memory is short, resets those that keep more than their share. */
+void tcp_overload_sweep(struct timer *timer);

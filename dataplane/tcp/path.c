@@ -57,7 +57,7 @@ static void too_big(struct tcp_connection *connection, uint16_t mtu)
     lower(connection, mss);
     TCP_COUNT(connection->stack, path_mtu_reductions);
     if (tcp_bulk_need(connection)) {
-        connection->bulk->proven_mss = 0;
+        connection->bulk->reported_mss = mss;
         tcp_recovery_resend_all(connection);
     }
     connection_touch(connection);
@@ -94,6 +94,8 @@ void tcp_path_suspect_black_hole(struct tcp_connection *connection)
 void tcp_path_reconsider(struct tcp_connection *connection)
 {
     struct bulk *bulk = connection->bulk;
+    if (bulk && bulk->reported_mss != 0)
+        bulk->proven_mss = MIN_OF(bulk->proven_mss, bulk->reported_mss);
     if (bulk && bulk->proven_mss > connection->mss) {
         /* The silence was more likely an outage. If not, the next fallback will last. */
         connection->mss = bulk->proven_mss;

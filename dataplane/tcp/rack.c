@@ -43,6 +43,7 @@ void tcp_rack_detect(struct tcp_connection *connection)
     uint64_t wait = rack->rtt + reordering_allowance(connection);
     rack->deadline = NEVER;
     for (struct transmission *sent = connection->flight.head; sent; sent = sent->next) {
+        connection->bulk->steps--;
         if (sent->fate != FATE_UNKNOWN)
             continue;
         if (was_sent_later(sent->time, sent->end, rack)) {

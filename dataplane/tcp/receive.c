@@ -121,11 +121,7 @@ void tcp_receive_settle(struct tcp_connection *connection)
         tcp_queue_keep(&connection->input, &stack->memory) == 0)
         return;
     TCP_COUNT(stack, out_of_memory);
-    tcp_connection_reset(connection, -ENOMEM);
-    /* Even if the connection had ended well, its input is now incomplete. */
-    connection->error = ENOMEM;
-    connection->has_news = true;
-    connection->unread = 0;
+    tcp_connection_starve(connection);
 }
 
 int tcp_peek(struct tcp_connection *connection, struct span *input)

@@ -4,6 +4,14 @@
 #include "dataplane/tcp/rack.h"
 #include "dataplane/tcp/rtt.h"
 
+/*
+ * A peer can make the flight list long, so walks are paid for by time and by delivered bytes. While
+ * the budget is spent, ACKs count only cumulatively, and the timers find what is lost.
+ */
+#define STEPS_FOR_A_BYTE 4
+#define STEPS_FOR_A_MICROSECOND 1
+#define MOST_STEPS (1 << 16)
+
 /* What an ACK says, once its SACK blocks have been read. */
 struct report {
     struct delivery delivery;
@@ -11,6 +19,16 @@ struct report {
     bool is_duplicate;
     bool has_dsack;
 };
+
+static void earn_steps(struct tcp_connection *connection, uint64_t delivered)
+{
+    struct bulk *bulk = connection->bulk;
+    uint64_t now = connection_now(connection);
+    uint64_t earned =
+        (now - bulk->steps_time) * STEPS_FOR_A_MICROSECOND + delivered * STEPS_FOR_A_BYTE;
+    bulk->steps = MIN_OF(bulk->steps + (int64_t)earned, MOST_STEPS);
+    bulk->steps_time = now;
+}
 
 static void begin_reduction(struct tcp_connection *connection)
 {
@@ -94,7 +112,10 @@ static void read_sacks(struct tcp_connection *connection, const struct tcp_heade
                        struct report *report)
 {
     report->has_dsack = has_dsack(header);
-    for (unsigned i = report->has_dsack; i < header->sack_count; i++) {
+    bool may_walk = connection->bulk->steps > 0;
+    if (!may_walk && header->sack_count > report->has_dsack)
+        TCP_COUNT(connection->stack, sacks_ignored);
+    for (unsigned i = report->has_dsack; may_walk && i < header->sack_count; i++) {
         struct interval block = header->sacks[i];
         if (!is_between(block.end, connection->send_unacked, connection->send_next))
             continue;
@@ -189,7 +210,7 @@ static void leave_phase(struct tcp_connection *connection)
 
 static void detect_losses(struct tcp_connection *connection)
 {
-    if (connection->sacks)
+    if (connection->sacks && connection->bulk->steps > 0)
         tcp_rack_detect(connection);
 }
 
@@ -231,8 +252,11 @@ void tcp_recovery_acknowledge(struct tcp_connection *connection, const struct tc
     /* Karn: data behind a repaired hole was acknowledged late, unless a SACK had told of it. */
     if (report.delivery.covers_resent)
         report.delivery.rtt = NEVER;
+    uint32_t cumulative = report.delivery.bytes;
+    earn_steps(connection, cumulative);
     if (connection->sacks)
         read_sacks(connection, header, &report);
+    earn_steps(connection, report.delivery.bytes - cumulative);
     if (report.delivery.rtt != NEVER)
         rtt_sample(connection, report.delivery.rtt);
     else if (report.advance > 0 && report.delivery.covers_resent)
@@ -248,6 +272,8 @@ void tcp_recovery_acknowledge(struct tcp_connection *connection, const struct tc
 
 void tcp_recovery_reconsider(struct tcp_connection *connection)
 {
+    connection->bulk->rack.deadline = NEVER;
+    earn_steps(connection, 0);
     respond(connection, &(struct report){.delivery.rtt = NEVER});
 }
 

@@ -96,6 +96,7 @@ static void stack_init(struct tcp *stack, const struct tcp_params *params)
     for (unsigned i = 0; i < STANDINGS; i++)
         list_init(&stack->standings[i]);
     timer_init(&stack->retry, retry);
+    timer_init(&stack->sweep, tcp_overload_sweep);
 }
 
 struct tcp *tcp_create(const struct tcp_params *params, struct error *error)
@@ -115,11 +116,6 @@ struct tcp *tcp_create(const struct tcp_params *params, struct error *error)
     return NULL;
 }
 
-static struct tcp_connection *connection_in(const struct tcp *stack, struct table_slot slot)
-{
-    return CONTAINER_OF(table_flow(&stack->table, slot), struct tcp_connection, flow);
-}
-
 void tcp_destroy(struct tcp *stack)
 {
     if (!stack)
@@ -135,6 +131,7 @@ void tcp_destroy(struct tcp *stack)
     list_for_each(link, &stack->standings[STANDING_ENDED])
         timer_cancel(&CONTAINER_OF(link, struct tcp_connection, standing)->timer);
     timer_cancel(&stack->retry);
+    timer_cancel(&stack->sweep);
     timer_cancel(&stack->time_wait_timer);
     release_memory(stack);
 }
@@ -262,7 +259,7 @@ static bool serve_waiting(struct tcp *stack, unsigned quota)
 void tcp_flush(struct tcp *stack)
 {
     if (UNLIKELY(!memory_allows(&stack->memory, 0, MEMORY_PLENTY)))
-        tcp_overload_reclaim(stack);
+        tcp_overload_note_shortage(stack);
     unsigned quota = FLUSH_QUOTA;
     bool has_room = true;
     if (!list_is_empty(&stack->waiting)) {

@@ -106,8 +106,25 @@ Test(overload, stalled_readers_are_reset_when_memory_is_short)
     }
     pass(2 * SECOND);
     cr_assert(COUNTER(shed_stalled) == 1 && COUNTER(memory_bytes) <= MEMORY * 3 / 4);
-    cr_assert(tcp_error(script.clients[0].connection) == -ENOMEM);
-    cr_assert_eq(script.clients[0].ready_calls, 1);
+}
+
+Test(overload, trickling_acks_does_not_keep_a_hoard)
+{
+    start(8);
+    establish_clients(0, 2);
+    inject(ACK, 1, 1, .window_is_closed = true);
+    user_write(5 * MSS);
+    use_client(0);
+    for (unsigned i = 0; i < 3; i++)
+        host_write(&script.host, CONNECTION, 0, PATTERN_RUN, false);
+    script_flush();
+    for (uint32_t byte = 2; byte < 14; byte++) {
+        inject(ACK, 1, byte);
+        pass(100 * MILLISECOND);
+    }
+    cr_assert(tcp_error(CONNECTION) == -ENOMEM && script.client->ready_calls == 1);
+    cr_assert_lt(COUNTER(memory_bytes), KIB);
+    cr_assert_eq(tcp_error(script.clients[1].connection), 0, "a light reader may stay paused");
 }
 
 Test(overload, a_write_beyond_the_memory_breaks_only_its_own_stream)

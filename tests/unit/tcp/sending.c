@@ -206,6 +206,29 @@ Test(sending, false_sacks_are_ignored_and_tiny_ones_pin_little)
     cr_assert(tcp_is_drained(CONNECTION));
 }
 
+Test(sending, repeated_sacks_cost_bounded_work)
+{
+    send_window(10);
+    for (uint32_t byte = 2; byte < 50; byte += 2)
+        inject(ACK, 1, 1, .sacks = {{byte, byte + 1}});
+    for (unsigned i = 0; i < 3000; i++)
+        inject(ACK, 1, 1, .sacks = {{48, 49}});
+    uint64_t ignored = COUNTER(sacks_ignored);
+    cr_assert_gt(ignored, 1000);
+    pass(MILLISECOND);
+    inject(ACK, 1, 1, .sacks = {{48, AT(1)}});
+    cr_assert_eq(COUNTER(sacks_ignored), ignored);
+}
+
+Test(sending, a_late_ack_does_not_undo_too_big)
+{
+    send_window(10);
+    script.host.capacity = 0;
+    inject_icmp(SEGMENT_TOO_BIG, AT(5), 800);
+    inject(ACK, 1, AT(5));
+    cr_assert_eq(CONNECTION->mss, 748);
+}
+
 Test(sending, a_closed_window_is_probed_until_it_opens)
 {
     inject(ACK, 1, 1, .window_is_closed = true);
