@@ -337,8 +337,8 @@ unsigned curve_report(const struct curve *curve, struct allocation_curve_point *
     if (curve->storable.of[ALLOCATION_REQUESTS] + curve->uncacheable.of[ALLOCATION_REQUESTS] == 0)
         return 0;
     const struct curve_layout *layout = curve->layout;
-    double requests[CURVE_MAX_POINTS];
-    double bytes[CURVE_MAX_POINTS];
+    double requests[CURVE_MAX_POINTS] = {0};
+    double bytes[CURVE_MAX_POINTS] = {0};
     miss_ratios(curve, ALLOCATION_REQUESTS, requests);
     miss_ratios(curve, ALLOCATION_BYTES, bytes);
     unsigned gaps = MIN_OF(layout->slots, ALLOCATION_CURVE_POINTS - 1);

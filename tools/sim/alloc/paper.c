@@ -30,7 +30,7 @@ static const struct learner against_load[] = {
     {"sarsa", ALLOCATION_SARSA, 40},
     {"guided", ALLOCATION_GUIDED_SARSA, 1},
 };
-static const unsigned loads[] = {100, 300, 1000, 3000};
+static const unsigned loads[] = {100, 300, 1000};
 static const uint32_t start[] = {0, 0, 1000};
 
 struct paper {
