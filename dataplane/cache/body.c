@@ -193,6 +193,11 @@ void body_leave(struct body *body)
     __atomic_sub_fetch(&body->readers, 1, __ATOMIC_RELAXED);
 }
 
+bool body_has_readers(const struct body *body)
+{
+    return __atomic_load_n(&body->readers, __ATOMIC_RELAXED) > 0;
+}
+
 bool body_seal(struct body *body)
 {
     int32_t none = 0;

@@ -26,7 +26,7 @@ struct body {
     uint32_t changes;  /* counts announcements, so that a waiter misses none */
     uint64_t watchers; /* the workers to tell of the next change */
     uint64_t filled;
-    int32_t readers; /* those that came while it was filling; negative once sealed */
+    int32_t readers; /* of a sliced body, or since it was filling; negative once sealed */
     uint8_t state;
     bool wanted;   /* a claim that a reader is about to need */
     bool orphaned; /* a sliced body that no listed object has: its slices are not worth keeping */
@@ -90,4 +90,5 @@ struct piece body_read(const struct body *body, struct body_cursor *cursor, uint
  */
 bool body_join(struct body *body);
 void body_leave(struct body *body);
+bool body_has_readers(const struct body *body);
 bool body_seal(struct body *body);

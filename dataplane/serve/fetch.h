@@ -33,6 +33,7 @@ struct slice_run {
     struct object *next;   /* the claim on slice `index` */
     uint64_t index;        /* of the next slice to open */
     uint64_t end;          /* the first index that this response does not cover */
+    uint64_t pause_end;
     bool is_unstorable;
     uint64_t skip; /* bytes of the response that come before the first slice */
 };

@@ -27,8 +27,11 @@ static void leave_part(struct request *request)
 
 bool reader_open(struct reader *reader, struct object *object)
 {
-    if (!reader->object)
+    if (!reader->object) {
         reader->object = object_retain(object);
+        if (object->kind == OBJECT_SLICED)
+            body_join(object->body);
+    }
     if (object->kind == OBJECT_SLICED || reader->part)
         return true;
     reader->part = object_retain(object);
@@ -38,9 +41,12 @@ bool reader_open(struct reader *reader, struct object *object)
 
 void reader_close(struct request *request)
 {
+    struct object *object = request->reader.object;
+    if (object && object->kind == OBJECT_SLICED)
+        body_leave(object->body);
     leave_part(request);
     object_release(request->reader.next);
-    object_release(request->reader.object);
+    object_release(object);
     request->reader = (struct reader){0};
 }
 

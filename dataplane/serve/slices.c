@@ -10,6 +10,8 @@
 
 /* How long a response is kept open for a reader to want its next slice. */
 #define PAUSE_LIMIT (10 * SECOND)
+/* How often it looks meanwhile whether any reader is left. */
+#define PAUSE_STEP (250 * MILLISECOND)
 
 static enum step_result claim_next(struct fetch *fetch);
 
@@ -48,7 +50,13 @@ static enum step_result await_demand(struct fetch *fetch)
     uint32_t changes = body_progress(body).changes;
     if (__atomic_load_n(&body->wanted, __ATOMIC_RELAXED)) /* ordered by `changes` */
         return advance(fetch);
-    return timer_is_armed(&fetch->timer) ? fetch_watch(fetch, body, changes) : STEP_DONE;
+    if (!timer_is_armed(&fetch->timer)) {
+        uint64_t now = server_now(fetch->server);
+        if (now >= fetch->run.pause_end || !body_has_readers(fetch->run.sliced->body))
+            return STEP_DONE;
+        timer_arm(fetch->server->wheel, &fetch->timer, now + PAUSE_STEP);
+    }
+    return fetch_watch(fetch, body, changes);
 }
 
 static enum step_result fill_slice(struct fetch *fetch)
@@ -62,7 +70,8 @@ static enum step_result fill_slice(struct fetch *fetch)
     fill_end(fetch, BODY_COMPLETE);
     if (!fetch->run.next)
         return fetch->run.index == fetch->run.end ? fetch_go_to(fetch, fill_drain) : STEP_DONE;
-    timer_arm(server->wheel, &fetch->timer, server_now(server) + PAUSE_LIMIT);
+    fetch->run.pause_end = server_now(server) + PAUSE_LIMIT;
+    timer_arm(server->wheel, &fetch->timer, server_now(server) + PAUSE_STEP);
     return fetch_go_to(fetch, await_demand);
 }
 
