@@ -22,7 +22,7 @@ struct neighbour {
 
 struct neighbours {
     uint64_t seed;
-    _Alignas(CACHE_LINE) uint64_t resolutions; /* grows whenever an address becomes known */
+    uint64_t resolutions; /* grows whenever an address becomes known */
     struct neighbour slots[NEIGHBOUR_SLOTS];
 };
 

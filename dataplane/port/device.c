@@ -19,19 +19,19 @@
 
 static const struct driver drivers[] = {
     /* It sends only an mbuf's first segment, and only from the mbuf's own buffer. */
-    {DRIVER_AF_XDP, "net_af_xdp", .on_netdev = true},
+    {"net_af_xdp", DRIVER_AF_XDP, .on_netdev = true},
     /* It and memif take chains, but copy them: one flat copy that sums as it goes costs less. */
-    {DRIVER_AF_PACKET, "net_af_packet", .on_netdev = true, .frees_at_once = true},
+    {"net_af_packet", DRIVER_AF_PACKET, .on_netdev = true, .frees_at_once = true},
     /* Its offloads are in software, refuse a full-sized MSS and mis-sum odd segments. */
-    {DRIVER_TAP, "net_tap", .frees_at_once = true},
-    {DRIVER_MEMIF, "net_memif", .frees_at_once = true},
+    {"net_tap", DRIVER_TAP, .frees_at_once = true},
+    {"net_memif", DRIVER_MEMIF, .frees_at_once = true},
     /* The mbufs themselves go to the peer, which may be another thread. */
-    {DRIVER_RING, "net_ring", .chains = false},
-    {DRIVER_NIC, "", .offloads = true, .chains = true},
+    {"net_ring", DRIVER_RING, .chains = false},
+    {"", DRIVER_NIC, .offloads = true, .chains = true},
 };
 
 /* A zero-copy client shares its mbufs with the server, and keeps them until they come back. */
-static const struct driver zero_copy_memif = {DRIVER_MEMIF, "net_memif", .chains = false};
+static const struct driver zero_copy_memif = {"net_memif", DRIVER_MEMIF, .chains = false};
 
 /* The value of ",key=value", or a span with no data. */
 static struct span find_argument(const struct device *device, const char *key)
@@ -164,7 +164,9 @@ static void complete_af_xdp(struct device *device)
 
 static void complete_af_packet(struct device *device, uint16_t mtu)
 {
-    unsigned frame = MAX_OF(packet_frame_size(device, mtu), 1);
+    unsigned frame = packet_frame_size(device, mtu);
+    if (frame == 0) /* the operator's, which the driver will refuse */
+        return;
     add_default(device, "qpairs", device->queue_count);
     add_default(device, "framesz", frame);
     add_default(device, "blocksz", MAX_OF(frame, 4096));

@@ -22,8 +22,8 @@ enum driver_kind {
 };
 
 struct driver {
-    enum driver_kind kind;
     const char *prefix;
+    enum driver_kind kind;
     bool on_netdev;     /* it sits on a kernel interface, all of whose queues must be polled */
     bool offloads;      /* its checksums, TSO and RSS are worth using */
     bool chains;        /* it sends chained and external mbufs, and frees them on our thread */
