@@ -5,17 +5,26 @@ from typing import Iterator
 
 import pytest
 
-from harness import DRIVER, WORKERS, Edge
+from harness import DRIVER, PROTOCOL, PROTOCOLS, WORKERS, Edge
 from lab import Config, Lab, namespaces_available, reserve_hugepages
 
 HUGEPAGE_BYTES = 1 << 30
 
 
 def pytest_report_header() -> str:
-    return f"driver: {DRIVER}, workers: {WORKERS}"
+    return f"driver: {DRIVER}, workers: {WORKERS}, protocol: {PROTOCOL}"
 
 
-def pytest_collection_modifyitems(items: list[pytest.Item]) -> None:
+def suits_protocol(item: pytest.Item) -> bool:
+    mark = item.get_closest_marker("protocols")
+    return PROTOCOL in (mark.args if mark else ["http"])
+
+
+def pytest_collection_modifyitems(config: pytest.Config, items: list[pytest.Item]) -> None:
+    if PROTOCOL not in PROTOCOLS:
+        raise pytest.UsageError(f"BERTH_PROTOCOL must be one of {', '.join(PROTOCOLS)}")
+    config.hook.pytest_deselected(items=[item for item in items if not suits_protocol(item)])
+    items[:] = filter(suits_protocol, items)
     for item in items:
         bypass, root = item.get_closest_marker("bypass"), item.get_closest_marker("root")
         if (bypass or root) and not namespaces_available():

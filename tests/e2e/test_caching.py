@@ -5,7 +5,9 @@ from email.utils import formatdate
 
 import pytest
 
-from harness import Edge, Exchange, response_bytes
+from harness import PROTOCOLS, Edge, Exchange, response_bytes
+
+pytestmark = pytest.mark.protocols(*PROTOCOLS)
 
 CC, CDN = "Cache-Control", "CDN-Cache-Control"
 FRESH = {CC: "max-age=600"}
@@ -87,7 +89,9 @@ def test_a_request_can_forbid_fetching_or_storing(edge: Edge, path: str) -> None
     ("max-age=600, must-revalidate", True)])
 def test_authorization(edge: Edge, path: str, directives: str, reused: bool) -> None:
     answer(edge, path, {CC: directives})
-    credentials = {"Authorization": "Bearer a", "Connection": "Authorization"}
+    credentials = {"Authorization": "Bearer a"}
+    if edge.protocol != "http2":  # which has no Connection
+        credentials["Connection"] = "Authorization"
     assert is_reused(edge, path, credentials, {}) == reused
     assert edge.origin.requests(path)[0].headers["Authorization"] == "Bearer a"
 
@@ -122,6 +126,7 @@ def test_variants_are_kept_side_by_side(edge: Edge, path: str) -> None:
     assert edge.get(path, {"X-Shape": "c"}).cache_status["fwd"] == "vary-miss"
 
 
+@pytest.mark.protocols("http", "https")
 def test_connection_cannot_poison_a_variant(edge: Edge, path: str) -> None:
     edge.origin.route(path, lambda exchange: exchange.respond(
         str(exchange.headers.get("X-Shape")).encode(), {**FRESH, "Vary": "X-Shape"}))
@@ -138,7 +143,7 @@ def test_unsafe_methods_invalidate(edge: Edge, path: str, method: str, status: i
     for target, shape in stored:
         answer(edge, target, {**FRESH, "Vary": "X-Shape"})
         assert "stored" in edge.get(target, {"X-Shape": shape}).cache_status
-    answer(edge, path, {"Location": f"http://a.example{path}/moved",
+    answer(edge, path, {"Location": f"{edge.scheme}://a.example{path}/moved",
                         "Content-Location": f".{path}/content"}, status)
     assert edge.request(method, path, body=b"change").status == status
     for target, shape in stored:

@@ -5,8 +5,10 @@ from email import message_from_bytes
 
 import pytest
 
-from harness import Edge, Exchange, pattern, response_bytes
+from harness import PROTOCOLS, Edge, Exchange, pattern, response_bytes
 from lab import wait_until
+
+pytestmark = pytest.mark.protocols(*PROTOCOLS)
 
 CC = "Cache-Control"
 MODIFIED = "Sat, 01 Jan 2000 00:00:00 GMT"

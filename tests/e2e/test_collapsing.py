@@ -6,9 +6,12 @@ import threading
 
 import pytest
 
-from harness import Connection, Edge, Exchange, Response, chunked, pattern, response_bytes
+from harness import (PROTOCOLS, Connection, Edge, Exchange, Response, chunked, pattern,
+                     response_bytes)
 from harness.crowd import FRESH, Gate, crowd
 from lab import Lab
+
+pytestmark = pytest.mark.protocols(*PROTOCOLS)
 
 KIB, MIB = 1 << 10, 1 << 20
 CHUNKED = {"Transfer-Encoding": "chunked"}

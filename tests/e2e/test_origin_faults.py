@@ -2,8 +2,10 @@
 
 import pytest
 
-from harness import Edge, Exchange, chunked, pattern, request_bytes, response_bytes
+from harness import PROTOCOLS, Edge, Exchange, chunked, pattern, request_bytes, response_bytes
 from harness.crowd import FRESH, Gate, crowd
+
+pytestmark = pytest.mark.protocols(*PROTOCOLS)
 
 KIB = 1 << 10
 CONFIG = {"cache": {"slice": "256KiB"}}
@@ -37,8 +39,9 @@ def test_a_cut_body_shows_and_is_not_stored(edge: Edge, path: str, cut: str) -> 
 
     edge.origin.route(path, answer)
     clients = crowd(edge, path, 4)
-    clients.append(old := edge.connect())
-    old.send(request_bytes("GET", path, edge.host, version="HTTP/1.0"))
+    if edge.protocol != "http2":
+        clients.append(old := edge.connect())
+        old.send(request_bytes("GET", path, edge.host, version="HTTP/1.0"))
     heads = [client.read_head() for client in clients]
     gate.open()
     for client, head in zip(clients, heads):
@@ -48,7 +51,8 @@ def test_a_cut_body_shows_and_is_not_stored(edge: Edge, path: str, cut: str) -> 
     assert edge.get(path).body == b"whole"
 
 
-@pytest.mark.parametrize("version", ["HTTP/1.1", "HTTP/1.0"])
+@pytest.mark.parametrize("version", [
+    "usual", pytest.param("HTTP/1.0", marks=pytest.mark.protocols("http", "https"))])
 @pytest.mark.parametrize("cut", ["short-of-length", "no-last-chunk"])
 def test_a_cut_shows_in_an_uncacheable_body_too(edge: Edge, path: str, cut: str,
                                                 version: str) -> None:
@@ -58,7 +62,10 @@ def test_a_cut_shows_in_an_uncacheable_body_too(edge: Edge, path: str, cut: str,
 
     edge.origin.route(path, answer)
     with edge.connect() as client:
-        client.send(request_bytes("GET", path, edge.host, version=version))
+        if version == "usual":
+            client.send_request("GET", path)
+        else:
+            client.send(request_bytes("GET", path, edge.host, version=version))
         try:
             response = client.read_response()
         except (EOFError, ConnectionResetError):
@@ -129,7 +136,7 @@ def test_surplus_bytes_are_not_the_next_response(edge: Edge, path: str) -> None:
 @pytest.mark.parametrize("count, length", [(1, 40_000), (400, 100), (4, 30_000)])
 def test_a_large_head_is_served_whole(edge: Edge, path: str, count: int, length: int,
                                       control: str) -> None:
-    large = [(f"X-Large-{n}", pattern(length // 2, n).hex()) for n in range(count)]
+    large = [(f"x-large-{n}", pattern(length // 2, n).hex()) for n in range(count)]
     headers = [("Cache-Control", control), ("ETag", '"1"'), *large]
     edge.origin.route(path, lambda exchange: exchange.respond(b"", headers, 304)
                       if "If-None-Match" in exchange.headers else exchange.respond(BODY, headers))
@@ -138,7 +145,7 @@ def test_a_large_head_is_served_whole(edge: Edge, path: str, count: int, length:
                               ("GET", {"Range": "bytes=0-"})]:
             response = client.request(method, path, asked)
             assert response.complete and response.body == (BODY if method == "GET" else b"")
-            assert [field for field in response.headers.fields if "Large" in field[0]] == large
+            assert [field for field in response.headers.fields if "large" in field[0]] == large
     assert response.hit == (control == "max-age=3600")
 
 

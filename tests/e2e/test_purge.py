@@ -7,8 +7,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from harness import Edge, pattern, request_bytes, response_bytes
+from harness import PROTOCOLS, Edge, pattern, request_bytes, response_bytes
 from lab import AdminError, wait_until
+
+pytestmark = pytest.mark.protocols(*PROTOCOLS)
 
 SLICE = 64 << 10
 FRESH = {"Cache-Control": "max-age=3600"}

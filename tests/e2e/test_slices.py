@@ -5,11 +5,13 @@ import random
 
 import pytest
 
-from harness import Connection, Edge, Response
+from harness import PROTOCOLS, Connection, Edge, Response
 from harness.crowd import FRESH, Gate, crowd
 from harness.film import Film
 from harness.message import Fields
 from lab import wait_until
+
+pytestmark = pytest.mark.protocols(*PROTOCOLS)
 
 KIB, MIB, GIB = 1 << 10, 1 << 20, 1 << 30
 SLICE = 256 * KIB

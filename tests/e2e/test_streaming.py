@@ -6,15 +6,16 @@ BERTH_DOWNLOAD_BYTES=5368709120 makes the huge downloads 5 GiB each.
 import base64
 import hashlib
 import os
-import select
 import socket
 import threading
 
 import pytest
 
-from harness import Connection, Edge, Exchange, chunked, pattern, response_bytes
+from harness import PROTOCOLS, Connection, Edge, Exchange, chunked, pattern, response_bytes
 from harness.crowd import FRESH, Gate
 from harness.film import Film
+
+pytestmark = pytest.mark.protocols(*PROTOCOLS)
 
 KIB, MIB = 1 << 10, 1 << 20
 DOWNLOAD_BYTES = int(os.environ.get("BERTH_DOWNLOAD_BYTES") or 96 * MIB)
@@ -42,15 +43,6 @@ def test_request_bodies_arrive_whole(edge: Edge, path: str, method: str, in_chun
     assert [request.method for request in edge.origin.requests(path)] == [method] * 3
 
 
-def send_until_blocked(client: Connection, data: memoryview) -> int:
-    writable = select.poll()
-    writable.register(client.socket, select.POLLOUT)
-    sent = 0
-    while sent < len(data) and writable.poll(200):
-        sent += client.socket.send(data[sent:sent + MIB])
-    return sent
-
-
 def test_an_origin_that_does_not_read_holds_the_client_back(edge: Edge, path: str) -> None:
     body, gate = pattern(MIB) * 20, Gate()
 
@@ -62,7 +54,7 @@ def test_an_origin_that_does_not_read_holds_the_client_back(edge: Edge, path: st
     edge.origin.route(path, answer, read_body=False)
     with edge.connect() as client:
         client.send_request("PUT", path, {"Content-Length": len(body)})
-        sent = send_until_blocked(client, memoryview(body))
+        sent = client.send_until_blocked(body)
         gate.open()
         assert sent < len(body)
         client.send(body[sent:])
@@ -156,6 +148,7 @@ def open_websocket(edge: Edge, path: str) -> Connection:
     return client
 
 
+@pytest.mark.protocols("http")  # Python's TLS cannot close one direction
 def test_a_websocket_passes_both_ways_and_outlives_a_half_close(edge: Edge, path: str) -> None:
     edge.origin.serve(path, b"a page at the same URL")
     edge.get(path)
@@ -168,15 +161,17 @@ def test_a_websocket_passes_both_ways_and_outlives_a_half_close(edge: Edge, path
 
 
 @pytest.mark.once
+@pytest.mark.protocols("http", "https")
 def test_a_tunnel_holds_back_a_client_that_does_not_read(edge: Edge, path: str) -> None:
     data = pattern(MIB) * 128
     with open_websocket(edge, path) as client:
-        sent = send_until_blocked(client, memoryview(data))
+        sent = client.send_until_blocked(data)
         assert sent < 2 * IN_TRANSIT
         is_same = client.stream.read(sent) == data[:sent]
         assert is_same
 
 
+@pytest.mark.protocols("http", "https")
 def test_a_declined_upgrade_is_an_ordinary_response(edge: Edge, path: str) -> None:
     edge.origin.route(path, response_bytes(b"no", status=403))
     edge.origin.serve(path + "/next", b"next")

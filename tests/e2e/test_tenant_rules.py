@@ -2,7 +2,10 @@
 
 import pytest
 
+from harness import PROTOCOLS
 from lab import wait_until
+
+pytestmark = pytest.mark.protocols(*PROTOCOLS)
 
 CONFIG = {"tenants": [
     {"name": "ruled", "hosts": ["Ruled.Example", "*.ruled.example"],

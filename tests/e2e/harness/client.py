@@ -1,10 +1,15 @@
-"""An HTTP client on a bare socket."""
+"""An HTTP/1.1 client on a socket, bare or wrapped in TLS."""
 
+import select
 import socket
+import ssl
 import struct
 from dataclasses import dataclass, field
 
 from .message import Fields, Headers, read_body, read_head, request_bytes
+
+BROKEN = (ConnectionError, ssl.SSLEOFError)
+PATIENCE = 200  # milliseconds without progress, after which a sender counts as held back
 
 
 @dataclass
@@ -51,12 +56,25 @@ class Connection:
     def send(self, data: bytes) -> None:
         self.socket.sendall(data)
 
+    def send_until_blocked(self, data: bytes) -> int:
+        """Returns how much the peer took."""
+        writable = select.poll()
+        writable.register(self.socket, select.POLLOUT)
+        step = 1 << (14 if isinstance(self.socket, ssl.SSLSocket) else 20)  # TLS sends all or waits
+        sent, view = 0, memoryview(data)
+        while sent < len(data) and writable.poll(PATIENCE):
+            sent += self.socket.send(view[sent:sent + step])
+        return sent
+
     def send_request(self, method: str, target: str, headers: Fields = (),
                      body: bytes = b"") -> None:
         self.send(request_bytes(method, target, self.host, headers, body))
 
     def read_head(self) -> Response:
-        line, headers = read_head(self.stream)
+        try:
+            line, headers = read_head(self.stream)
+        except ssl.SSLEOFError as error:
+            raise EOFError(error) from None
         version, status = line.split(" ", 2)[:2]
         return Response(version, int(status), headers)
 
@@ -84,5 +102,5 @@ class Connection:
         """Waits for the end of the stream. False if a byte comes instead."""
         try:
             return self.stream.read(1) == b""
-        except ConnectionResetError:
+        except BROKEN:
             return True

@@ -2,10 +2,13 @@
 
 import os
 import re
+import socket
+import ssl
 import subprocess
-from typing import Any, Optional
+from typing import Any, Optional, Union
 
-from lab import Berth, Config, Lab, LabError, Wire, cores, namespaces_available, wait_until
+from lab import (Authority, Berth, Config, Lab, LabError, Wire, cores, namespaces_available,
+                 wait_until)
 
 from .client import Connection, Response
 from .message import Fields
@@ -13,6 +16,8 @@ from .origin import Origin
 
 DRIVER = os.environ.get("BERTH_DRIVER") or ("af_xdp" if namespaces_available() else "sockets")
 WORKERS = int(os.environ.get("BERTH_WORKERS") or 1)
+PROTOCOL = os.environ.get("BERTH_PROTOCOL") or "http"
+PROTOCOLS = ("http", "https", "http2")
 
 # Each of these gauges is zero in a daemon that nobody is connected to.
 CONNECTION_GAUGES = re.compile(
@@ -32,30 +37,62 @@ class Edge:
 
     The default tenants are `a` and `b`. A tenant's `hosts` default to NAME.example, and its
     `origins` to `self.origin`. Requests go to the first tenant unless they name another host.
+    With a `protocol` other than "http", clients use TLS, and a tenant's `tls` defaults to a
+    certificate for its hosts from `self.authority`.
     """
 
     def __init__(self, lab: Lab, config: Optional[Config] = None, wire: Optional[Wire] = None,
-                 workers: int = WORKERS, **berth_options: Any) -> None:
-        self.lab = lab
+                 workers: int = WORKERS, protocol: str = PROTOCOL, **berth_options: Any) -> None:
+        self.lab, self.protocol = lab, protocol
+        self.scheme = "http" if protocol == "http" else "https"
         self.wire = wire or Wire(lab, DRIVER)
         self.origin = Origin(lab, self.wire.server)
-        self._connections: list[Connection] = []
-        config = _merged({**self.wire.listeners(), "cores": cores(workers),
-                          "cache": {"size": "64MiB"}, "allocation": {"policy": "static"},
+        self._connections: list[Union[Connection, socket.socket]] = []
+        config = _merged({**self.wire.listeners(https=protocol != "http"),
+                          "cores": cores(workers), "cache": {"size": "64MiB"},
+                          "allocation": {"policy": "static"},
                           "tenants": [{"name": "a"}, {"name": "b"}]}, config or {})
         config["tenants"] = [
             {"hosts": [f"{tenant['name']}.example"], "origins": [self.origin.url], **tenant}
             for tenant in config["tenants"]]
         self.host = config["tenants"][0]["hosts"][0]
+        if protocol != "http":
+            self._certify(config["tenants"])
         self.berth = Berth(lab, self.wire.server, config, **berth_options)
         lab.defer(self.stop)
 
-    def connect(self, host: Optional[str] = None, ipv6: bool = False,
-                timeout: float = 20) -> Connection:
-        """A new client connection. It is closed with the edge at the latest."""
+    def _certify(self, tenants: list[Config]) -> None:
+        self.authority = Authority(self.lab)
+        for tenant in tenants:
+            if "tls" not in tenant:
+                tenant["tls"] = self.authority.issue(*tenant["hosts"]).config
+        self._tls = ssl.create_default_context(cafile=self.authority.path)
+        self._tls.check_hostname = False  # tests ask for hosts that no tenant has
+        self._tls.options &= ~ssl.OP_IGNORE_UNEXPECTED_EOF
+        self._tls.set_alpn_protocols(["h2" if self.protocol == "http2" else "http/1.1"])
+
+    def open_socket(self, host: Optional[str] = None, ipv6: bool = False,
+                    timeout: float = 20) -> socket.socket:
+        """Connected, and past its TLS handshake if any. Closed with the edge at the latest."""
         address = self.wire.address6 if ipv6 else self.wire.address
-        connected = self.wire.client.connect(address, self.wire.port, timeout)
-        self._connections.append(connection := Connection(connected, host or self.host))
+        port = self.wire.port if self.protocol == "http" else self.wire.https_port
+        connected = self.wire.client.connect(address, port, timeout)
+        connected.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        if self.protocol != "http":
+            name = (host or self.host).partition(":")[0].rstrip(".")
+            connected = self._tls.wrap_socket(connected, server_hostname=name,
+                                              suppress_ragged_eofs=False)
+        self._connections.append(connected)
+        return connected
+
+    def connect(self, host: Optional[str] = None, ipv6: bool = False, timeout: float = 20,
+                **options: int) -> Connection:
+        """A new client connection. It is closed with the edge at the latest."""
+        kind = Connection
+        if self.protocol == "http2":
+            from .http2.connection import Http2Connection as kind  # needs python3-h2
+        connection = kind(self.open_socket(host, ipv6, timeout), host or self.host, **options)
+        self._connections.append(connection)
         return connection
 
     def request(self, method: str, target: str, headers: Fields = (), body: bytes = b"",
@@ -69,9 +106,17 @@ class Edge:
 
     def curl(self, target: str, *options: object, host: Optional[str] = None, ipv6: bool = False,
              check: bool = True) -> "subprocess.CompletedProcess[str]":
+        host = host or self.host
+        if self.protocol == "http":
+            where = ["--header", f"Host: {host}", self.wire.url(target, ipv6)]
+        else:
+            address = f"[{self.wire.address6}]" if ipv6 else self.wire.address
+            where = ["--http2" if self.protocol == "http2" else "--http1.1",
+                     "--cacert", str(self.authority.path),
+                     "--connect-to", f"::{address}:{self.wire.https_port}",
+                     f"https://{host}{target}"]
         return self.wire.client.run("curl", "--silent", "--show-error", "--globoff",
-                                    "--max-time", 100, "--header", f"Host: {host or self.host}",
-                                    *options, self.wire.url(target, ipv6), check=check)
+                                    "--max-time", 100, *options, *where, check=check)
 
     def counter(self, name: str) -> int:
         return self.berth.counters()[name]

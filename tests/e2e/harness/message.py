@@ -2,6 +2,7 @@
 
 import http
 import random
+import ssl
 from typing import BinaryIO, Iterable, Mapping, Optional, Union
 
 Fields = Union[Mapping[str, object], Iterable[tuple[str, object]]]
@@ -116,6 +117,6 @@ def read_body(stream: BinaryIO, headers: Headers, until_close: bool) -> tuple[by
             _read_exactly(stream, int(headers["Content-Length"]), body)
         elif until_close:
             body += stream.read()
-    except (EOFError, ConnectionResetError):
+    except (EOFError, ConnectionResetError, ssl.SSLEOFError):
         return bytes(body), False
     return bytes(body), True
