@@ -6,4 +6,5 @@ servers  Berth and the floor                 report   text, Markdown and JSON
 peers    nginx, HAProxy and Varnish          chart    SVG
 rounds   runs them in turn                   machine  CPU time, memory and perf
 probes   scale, memory and cycles            command  options, the build, and the whole run
+secure   the certificate, and TLS clients
 """

@@ -14,7 +14,7 @@ from lab import HOST, Lab, LabError, free_hugepage_bytes, namespaces_available, 
 from . import chart, machine, peers, probes, report
 from .results import Results
 from .rounds import Plan, say, side_by_side
-from .rows import LABELS, MANY_OBJECTS, MIB, PEERS, PROBES, ROWS, SERVERS, SIDE_BY_SIDE
+from .rows import LABELS, MANY_OBJECTS, MIB, NOT_QUICK, PEERS, PROBES, ROWS, SERVERS, SIDE_BY_SIDE
 from .servers import CACHE_BYTES
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -57,9 +57,10 @@ def _parse_arguments() -> argparse.Namespace:
         + f"\nservers: {', '.join(SERVERS)}\n\n"
         "The exit status is 1 if any run was invalid. A missed target does not change it.")
     add = parser.add_argument
-    add("--quick", action="store_true", help="one short round, in under two minutes")
+    add("--quick", action="store_true",
+        help="one short round, in under two minutes; of the TLS rows only https-1k")
     add("--json", action="store_true", help="print JSON in place of the tables")
-    add("--rows", type=_some_of(titles), default=tuple(titles), metavar="A,B", help="only these")
+    add("--rows", type=_some_of(titles), metavar="A,B", help="only these")
     add("--servers", type=_some_of(SERVERS), default=SERVERS, metavar="A,B", help="only these")
     add("--rounds", type=_between(int, 1, 100), metavar="N", help=f"default: {FULL[0]}")
     add("--seconds", type=_between(float, 0.2, 300), metavar="S",
@@ -128,7 +129,8 @@ def _measure(plan: Plan, results: Results) -> None:
         if free_hugepage_bytes() < needed:
             results.setup["Hugepages"] = "too few were free, so Berth may have gone without"
             say(f"warning: fewer than {needed // MIB} MiB of hugepages are free")
-        for part in (side_by_side, probes.many_objects, probes.idle_memory, probes.cycles):
+        for part in (side_by_side, probes.many_objects, probes.idle_memory, probes.tls_memory,
+                     probes.cycles):
             part(plan, results)
 
 
@@ -141,10 +143,14 @@ def _run(arguments: argparse.Namespace) -> int:
         raise LabError("network namespaces cannot be made here; run it outside the container")
     output = (arguments.output or build / "bench").resolve()
     rounds, seconds = QUICK if arguments.quick else FULL
-    plan = Plan(arguments.rows, arguments.servers, arguments.rounds or rounds,
+    left_out = NOT_QUICK if arguments.quick and not arguments.rows else ()
+    rows = arguments.rows or tuple(name for name in (*ROWS, *PROBES) if name not in left_out)
+    plan = Plan(rows, arguments.servers, arguments.rounds or rounds,
                 arguments.seconds or seconds, arguments.cpus or machine.Cpus.last_two(),
                 output if arguments.profile else None)
     results = Results(_describe(plan, build))
+    if left_out:
+        results.setup["Left out"] = f"{', '.join(left_out)}; name them with --rows"
     output.mkdir(parents=True, exist_ok=True)
     os.sched_setaffinity(0, {plan.cpus.client})
 

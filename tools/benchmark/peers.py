@@ -5,12 +5,14 @@ import resource
 import shutil
 import tempfile
 from pathlib import Path
+from typing import Mapping, Optional
 
 from lab import HOST, Lab, Nginx
 
 from .clients import Origin
-from .rows import SMALL
-from .servers import ADDRESS, Server, Veth
+from .rows import ADDRESS, HTTPS_PORT, SMALL
+from .secure import CIPHER, Secure
+from .servers import Server, Veth
 
 CONNECTIONS = 2048
 
@@ -23,8 +25,8 @@ def _memory_folder(lab: Lab) -> Path:
     return folder
 
 
-def _start(lab: Lab, link: Veth, *words: object) -> None:
-    process = lab.start(link.namespace, *words, cpu=link.cpus.server)
+def _start(lab: Lab, link: Veth, *words: object, env: Optional[Mapping[str, str]] = None) -> None:
+    process = lab.start(link.namespace, *words, cpu=link.cpus.server, env=env)
     process.wait_until(lambda: link.namespace.is_listening(80), "a listener on port 80")
 
 
@@ -32,6 +34,16 @@ def open_files_for_nginx() -> int:
     """How many cached files nginx may keep open, within this process's limit."""
     limit = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
     return max(1, min(2 * SMALL.count, limit - 2 * CONNECTIONS))
+
+
+def _nginx_tls(secure: Secure) -> str:
+    return f"""
+        listen {ADDRESS}:{HTTPS_PORT} ssl http2 backlog=8192;
+        {secure.certificate.nginx}
+        ssl_protocols TLSv1.3;
+        ssl_conf_command Ciphersuites {CIPHER};
+        ssl_conf_command NumTickets 1;
+    """
 
 
 def _nginx(lab: Lab, link: Veth) -> None:
@@ -51,6 +63,7 @@ def _nginx(lab: Lab, link: Veth) -> None:
         }}
         server {{
             listen {ADDRESS}:80 backlog=8192;
+            {_nginx_tls(link.secure) if link.secure else ""}
             location / {{
                 proxy_pass http://origin;
                 proxy_http_version 1.1;
@@ -63,8 +76,18 @@ def _nginx(lab: Lab, link: Veth) -> None:
     """, 80, link.cpus.server, open_files=open_files_for_nginx() + 2 * CONNECTIONS)
 
 
+def _haproxy_tls(secure: Secure, folder: Path) -> str:
+    both = folder / "both.pem"
+    both.write_text(secure.certificate.path.read_text() + secure.certificate.key.read_text())
+    return (f"bind {ADDRESS}:{HTTPS_PORT} backlog 8192 ssl crt {both} alpn h2,http/1.1 "
+            f"ssl-min-ver TLSv1.3 ciphersuites {CIPHER}")
+
+
 def _haproxy(lab: Lab, link: Veth) -> None:
     path = lab.folder("haproxy") / "haproxy.cfg"
+    openssl = path.with_name("openssl.cnf")  # HAProxy has no setting for the number of tickets
+    openssl.write_text("openssl_conf = all\n[all]\nssl_conf = ssl\n[ssl]\nsystem_default = tls\n"
+                       "[tls]\nNumTickets = 1\n")
     path.write_text(f"""
         global
             nbthread 1
@@ -81,12 +104,13 @@ def _haproxy(lab: Lab, link: Veth) -> None:
             max-age 86400
         listen edge
             bind {ADDRESS}:80 backlog 8192
+            {_haproxy_tls(link.secure, path.parent) if link.secure else ""}
             http-request cache-use objects
             http-response cache-store objects
             http-reuse always
             server origin {Origin.ENDPOINT}
 """)
-    _start(lab, link, "haproxy", "-db", "-f", path)
+    _start(lab, link, "haproxy", "-db", "-f", path, env={"OPENSSL_CONF": str(openssl)})
 
 
 def _varnish(lab: Lab, link: Veth) -> None:

@@ -1,6 +1,8 @@
 """Measurements of Berth alone, each on a daemon of its own: scale, memory and cycles."""
 
+import contextlib
 import json
+import resource
 import statistics
 from typing import Callable
 
@@ -10,14 +12,15 @@ from .clients import Origin, Wrk, read_report, replay_problem, workload
 from .machine import memory_of
 from .results import Reading, Results
 from .rounds import Plan, link_for, run_row, say
-from .rows import HOSTS, KIB, MANY_OBJECTS, MIB, ROWS, Objects
-from .servers import (ADDRESS, CACHE_BYTES, CLIENT_ADDRESS, PREFIX, BerthServer, Memif,
-                      berth_config)
+from .rows import ADDRESS, HOSTS, KIB, MANY_OBJECTS, MIB, ROWS, Objects
+from .secure import Secure
+from .servers import CACHE_BYTES, CLIENT_ADDRESS, PREFIX, BerthServer, Memif, Veth, berth_config
 
 LARGE_CACHE_BYTES = 1728 * MIB
 IDLE_CONNECTIONS = 1_000_000
 IDLE_PORTS = range(80, 112)  # one pair of addresses has about 60,000 connections for each
 FEW = Objects(300, KIB)
+TLS_CONNECTIONS = 2000
 
 
 def _record(results: Results, name: str, measure: Callable[[], Reading]) -> None:
@@ -56,7 +59,7 @@ def _object_memory(server: BerthServer, baseline: int) -> Reading:
     if held < objects.count or not status["hugepages"]:
         raise LabError(f"it needs hugepages, and {objects.count:,} objects held; {held:,} are")
     assert server.origin
-    target = f"/object/{objects.size}/0/{0:09}"
+    target = objects.target(0, 0)
     own = len(HOSTS[0] + target) + sum(map(len, server.origin.get(target)))
     inside = status["counters"]["cache_arena_bytes"] / held - own
     outside = (memory_of(server.daemon.process.pid) - baseline) / held
@@ -113,6 +116,45 @@ def _idle_memory(plan: Plan) -> Reading:
 def idle_memory(plan: Plan, results: Results) -> None:
     if "idle-memory" in plan.rows:
         _record(results, "idle-memory", lambda: _idle_memory(plan))
+
+
+def _greeting(protocol: str) -> bytes:
+    """What a new connection sends to ask for one object."""
+    host, target = HOSTS[0], FEW.target(0, 0)
+    if protocol != "h2":
+        return f"GET {target} HTTP/1.1\r\nHost: {host}\r\n\r\n".encode()
+    # GET and https from HPACK's static table, then :path and :authority as literals.
+    fields = b"\x82\x87\x04%c%s\x01%c%s" % (len(target), target.encode(), len(host), host.encode())
+    settings, headers = b"\0\0\0\4\0\0\0\0\0", b"\0\0%c\1\5\0\0\0\1" % len(fields)
+    return b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n" + settings + headers + fields
+
+
+def _tls_memory(plan: Plan, protocol: str) -> Reading:
+    most = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+    resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
+    with Lab() as lab, contextlib.ExitStack() as connections:
+        secure = Secure(lab, plan.cpus.client)
+        link = Veth(lab, plan.cpus, Wrk(lab, plan.cpus.client), "af_xdp", secure)
+        server = BerthServer(lab, link, berth_config(link, 16 * MIB))
+        server.warm_securely(FEW)
+        with server.turn():
+            before = memory_of(server.daemon.process.pid)
+            for _ in range(TLS_CONNECTIONS):
+                connected = connections.enter_context(secure.connect(link.wire.client, protocol))
+                connected.sendall(_greeting(protocol))
+                if len(connected.makefile("rb").read(FEW.size)) < FEW.size:
+                    raise LabError("a connection ended without its response")
+            held = server.daemon.counters()["tls_connections"]
+            grown = memory_of(server.daemon.process.pid) - before
+    if held < TLS_CONNECTIONS:
+        raise LabError(f"only {held:,} connections were held")
+    return Reading(grown / held, f"{held:,} held, each after one request")
+
+
+def tls_memory(plan: Plan, results: Results) -> None:
+    if "tls-memory" in plan.rows:
+        _record(results, "tls-memory", lambda: _tls_memory(plan, "http/1.1"))
+        _record(results, "h2-memory", lambda: _tls_memory(plan, "h2"))
 
 
 def _cycles(plan: Plan, objects: Objects) -> Reading:

@@ -30,7 +30,8 @@ def _number(value: Optional[float], form: str) -> str:
 def _series_cells(series: Series) -> list[str]:
     rate = _number(series.median(), "{:,.0f}") or "invalid"
     return [rate, _number(series.spread(), "±{:.0%}"),
-            *(_number(series.median(figure), "{:,.0f}") for figure in ("p50_us", "p99_us")),
+            *(_number(series.median(figure) or None, "{:,.0f}")  # h2load gives no percentiles
+              for figure in ("p50_us", "p99_us")),
             *(_number(series.median(cpu), "{:.0%}") for cpu in ("client_cpu", "server_cpu")),
             f"{len(series.values('rate'))}/{len(series.samples)}"]
 

@@ -12,6 +12,7 @@ from .clients import Wrk
 from .machine import PROFILE_DELAY_SECONDS, PROFILE_SECONDS, Cpus, profiling
 from .results import Results, Sample
 from .rows import LABELS, PEERS, SIDE_BY_SIDE, Row
+from .secure import Secure
 from .servers import CACHE_BYTES, BerthServer, Floor, Memif, Server, Veth, berth_config
 
 
@@ -32,14 +33,15 @@ def say(words: str) -> None:
     print(words, file=sys.stderr, flush=True)
 
 
-def link_for(lab: Lab, cpus: Cpus, wrk: Wrk, name: str) -> Veth | Memif:
+def link_for(lab: Lab, cpus: Cpus, wrk: Wrk, name: str,
+             secure: Optional[Secure] = None) -> Veth | Memif:
     if name.endswith("memif"):
         return Memif(lab, cpus)
-    return Veth(lab, cpus, wrk, "af_xdp" if name in ("berth", "floor") else "sockets")
+    return Veth(lab, cpus, wrk, "af_xdp" if name in ("berth", "floor") else "sockets", secure)
 
 
-def _start(lab: Lab, cpus: Cpus, wrk: Wrk, name: str) -> Server:
-    link = link_for(lab, cpus, wrk, name)
+def _start(lab: Lab, cpus: Cpus, wrk: Wrk, name: str, secure: Secure) -> Server:
+    link = link_for(lab, cpus, wrk, name, secure)
     if name in PEERS and isinstance(link, Veth):
         return peers.start(lab, link, name)
     if name.startswith("floor"):
@@ -76,8 +78,8 @@ def run_row(lab: Lab, plan: Plan, row: Row, servers: Mapping[str, Server],
 def side_by_side(plan: Plan, results: Results) -> None:
     wanted = dict.fromkeys(name for row in SIDE_BY_SIDE for name in plan.servers_of(row))
     with Lab() as lab:
-        wrk = Wrk(lab, plan.cpus.client)
-        servers = {name: _start(lab, plan.cpus, wrk, name) for name in wanted}
+        wrk, secure = Wrk(lab, plan.cpus.client), Secure(lab, plan.cpus.client)
+        servers = {name: _start(lab, plan.cpus, wrk, name, secure) for name in wanted}
         for row in SIDE_BY_SIDE:
             if names := plan.servers_of(row):
                 run_row(lab, plan, row, {name: servers[name] for name in names}, results)

@@ -4,6 +4,7 @@ import abc
 import contextlib
 import signal
 import time
+from functools import partial
 from typing import Any, Iterator, Optional
 
 from lab import Berth, Config, Lab, LabError, Process, Wire, program
@@ -11,10 +12,11 @@ from lab import Berth, Config, Lab, LabError, Process, Wire, program
 from .clients import Origin, Wrk, replay, run_replay, workload
 from .machine import CpuMeter, Cpus
 from .results import Sample
-from .rows import HOSTS, MIB, SIDE_BY_SIDE, Kind, Objects, Row
+from .rows import ADDRESS, HOSTS, HTTPS_PORT, MIB, SIDE_BY_SIDE, Client, Kind, Objects, Row
+from .secure import Secure
 
 CACHE_BYTES = 384 * MIB
-ADDRESS, PREFIX = "198.18.0.2", 24
+PREFIX = 24
 CLIENT_ADDRESS = "198.18.0.1"
 FAREWELL_SECONDS = 0.03  # for the client's last packets, before a server is paused
 
@@ -35,9 +37,12 @@ class Link(abc.ABC):
 
 
 class Veth(Link):
-    def __init__(self, lab: Lab, cpus: Cpus, wrk: Wrk, driver: str) -> None:
+    """With `secure`, its server is to listen for HTTPS too."""
+
+    def __init__(self, lab: Lab, cpus: Cpus, wrk: Wrk, driver: str,
+                 secure: Optional[Secure] = None) -> None:
         super().__init__(cpus)
-        self.wire, self._wrk = Wire(lab, driver), wrk
+        self.wire, self._wrk, self.secure = Wire(lab, driver), wrk, secure
         self.namespace, self.device = self.wire.server, self.wire.device
         self.wire.client.sysctl("net.ipv4.ip_local_port_range", "1024 65535")
         self.wire.client.sysctl("net.ipv4.tcp_tw_reuse", 1)
@@ -46,10 +51,23 @@ class Veth(Link):
     def replay(self, *words: object) -> dict[str, Any]:
         return replay(self.wire.client, self.cpus.client, "--server", ADDRESS, *words)
 
+    def _run(self, port: int, row: Row, seconds: float) -> Sample:
+        client = self.wire.client
+        url = f"https://{ADDRESS}/" if row.is_secure else f"http://{ADDRESS}:{port}/"
+        run_wrk = partial(self._wrk.run, client, url, row, seconds)
+        if row.client is not Client.HTTP2 and not row.handshakes:
+            return run_wrk()
+        assert self.secure
+        if row.client is Client.HTTP2:
+            return self.secure.http2(client, row, seconds, self._wrk.request(row))
+        if row.client is Client.HANDSHAKES:
+            return self.secure.handshakes(client, row, seconds)()
+        return self.secure.beside_handshakes(client, row, seconds, run_wrk)
+
     def measure(self, port: int, row: Row, seconds: float) -> Sample:
         self._wrk.request(row)
         meter = CpuMeter(self.cpus.client)
-        sample = self._wrk.run(self.wire.client, f"http://{ADDRESS}:{port}/", row, seconds)
+        sample = self._run(port, row, seconds)
         sample.client_cpu = meter.share()
         return sample
 
@@ -79,6 +97,7 @@ class Server:
                  poller: Optional[Process] = None) -> None:
         self.link, self.origin, self._poller = link, origin, poller
         self._warm: set[Objects] = set()
+        self._warm_securely: set[Objects] = set()
         self._signal(signal.SIGSTOP)
 
     def _signal(self, number: int) -> None:
@@ -110,8 +129,18 @@ class Server:
             raise LabError(f"the warm-up failed: {report['warm']['failures']}")
         self._warm.add(objects)
 
+    def warm_securely(self, objects: Objects) -> None:
+        """The scheme is part of Berth's key."""
+        assert isinstance(self.link, Veth) and self.link.secure
+        if objects not in self._warm_securely:
+            with self.turn():
+                self.link.secure.warm(self.link.wire.client, objects)
+            self._warm_securely.add(objects)
+
     def measure(self, row: Row, seconds: float) -> Sample:
-        if row.kind is Kind.HITS:
+        if row.is_secure:
+            self.warm_securely(row.objects)
+        elif row.kind is Kind.HITS:
             self.warm(row.objects)
         before = self.origin.requests() if self.origin else 0
         with self.turn():
@@ -127,14 +156,18 @@ class Server:
 
 def berth_config(link: Veth | Memif, cache_bytes: int) -> Config:
     """The defaults, the allocator among them; but no tenant can lose what the rows hit on."""
+    secure = link.secure if isinstance(link, Veth) else None
+    ports = {"http": 80, **({"https": HTTPS_PORT} if secure else {})}
     if isinstance(link, Veth) and link.wire.driver == "sockets":
-        listeners: Config = {"sockets": [{"address": ADDRESS, "http": 80}]}
+        listeners: Config = {"sockets": [{"address": ADDRESS, **ports}]}
     else:
-        listeners = {"ports": [{"device": link.device, "addresses": [f"{ADDRESS}/{PREFIX}"]}]}
+        listeners = {"ports": [{"device": link.device, "addresses": [f"{ADDRESS}/{PREFIX}"],
+                                **ports}]}
     return {**listeners, "cores": {"control": link.cpus.server, "workers": [link.cpus.server]},
             "cache": {"size": cache_bytes, "slot": MIB},
             "tenants": [{"name": host.partition(".")[0], "hosts": [host],
                          "origins": [f"http://{Origin.ENDPOINT}"],
+                         **({"tls": secure.certificate.config} if secure else {}),
                          "min_slots": cache_bytes // MIB * 3 // 10} for host in HOSTS]}
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Optional
 
 from .results import Results
-from .rows import LABELS, PEERS
+from .rows import LABELS, PEERS, TLS_PEERS
 
 RELATIONS = {"≥": operator.ge, ">": operator.gt, "≤": operator.le, "<": operator.lt}
 
@@ -46,8 +46,12 @@ class Comparison:
     rival_row: Optional[str] = None  # for comparing Berth with itself
 
     @property
+    def _is_to_peers(self) -> bool:
+        return self.rivals in (PEERS, TLS_PEERS)
+
+    @property
     def target(self) -> str:
-        rival = ("the 1 KiB rate" if self.rival_row else "peer" if self.rivals == PEERS
+        rival = ("the 1 KiB rate" if self.rival_row else "peer" if self._is_to_peers
                  else "nginx" if self.rivals == ("nginx",) else "floor")
         return f"{self.relation} {self.bound:g}× {rival}" if self.relation else f"(to {rival})"
 
@@ -65,8 +69,9 @@ class Comparison:
         best = (max if self.figure == "rate" else min)(figures, key=figures.__getitem__)
         ratio = own / figures[best]
         basis = f"{_amount(self.figure, own)} to {_amount(self.figure, figures[best])}"
-        if self.rivals == PEERS:
-            basis += f" ({LABELS[best]}{'' if len(rivals) == len(PEERS) else '; not all ran'})"
+        if self._is_to_peers:
+            note = "" if len(rivals) == len(self.rivals) else "; not all ran"
+            basis += f" ({LABELS[best]}{note})"
         return Finding(self.work, self.target, _verdict(ratio, self.relation, self.bound), ratio,
                        f"{ratio:.2f}×", basis)
 
@@ -111,6 +116,10 @@ TARGETS: tuple[Comparison | Limit, ...] = (
     *(Comparison(f"Ten times the {row}, {wire}", row, server, (server,), "≥", 0.7, rival_row="1k")
       for row in ("objects", "connections")
       for wire, server in (("af_xdp", "berth"), ("memif*", "berth-memif"))),
+    Comparison("HTTPS, 1 KiB hits", "https-1k", "berth", TLS_PEERS, "≥", 1.3),
+    Comparison("HTTP/2, 1 KiB hits", "h2-1k", "berth", TLS_PEERS, "≥", 1.3),
+    Comparison("Full handshakes", "tls-full", "berth", TLS_PEERS, "≥", 1),
+    Comparison("Resumed handshakes", "tls-resumed", "berth", TLS_PEERS, "≥", 1),
     Limit("Memory for an idle connection", "idle-memory", "B", 512),
     Limit("Memory for an object", "object-memory", "B", 200),
     Comparison("One hot object, af_xdp", "hot", "berth", PEERS),
@@ -119,6 +128,14 @@ TARGETS: tuple[Comparison | Limit, ...] = (
     Comparison("1 MiB hits, af_xdp", "1m", "berth", PEERS),
     Comparison("Uncacheable requests", "uncacheable", "berth", PEERS),
     Comparison("Cacheable misses", "misses", "berth", PEERS),
+    Comparison("HTTPS, 32 KiB hits", "https-32k", "berth", TLS_PEERS),
+    Comparison("HTTP/2, 32 KiB hits", "h2-32k", "berth", TLS_PEERS),
+    Comparison("HTTPS, 1 KiB hits, sockets", "https-1k", "berth-sockets", TLS_PEERS),
+    Comparison("HTTPS, 32 KiB hits, sockets", "https-32k", "berth-sockets", TLS_PEERS),
+    *(Comparison(f"{name} latency beside handshakes", "tls-latency", "berth", TLS_PEERS,
+                 figure=figure) for name, figure in (("Median", "p50_us"), ("p99", "p99_us"))),
+    Limit("Memory for an idle HTTPS connection", "tls-memory", "B"),
+    Limit("Memory for an idle HTTP/2 connection", "h2-memory", "B"),
     Limit("1 KiB hit, ring port", "cycles", "cycles"),
     Limit("One hot object, ring port", "cycles-hot", "cycles"),
 )
