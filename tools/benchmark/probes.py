@@ -20,7 +20,7 @@ LARGE_CACHE_BYTES = 1728 * MIB
 IDLE_CONNECTIONS = 1_000_000
 IDLE_PORTS = range(80, 112)  # one pair of addresses has about 60,000 connections for each
 FEW = Objects(300, KIB)
-TLS_CONNECTIONS = 2000
+TLS_CONNECTIONS = 1000
 
 
 def _record(results: Results, name: str, measure: Callable[[], Reading]) -> None:

@@ -118,5 +118,5 @@ class RoutedWire(Wire):
         _filter(self.router, "output", "icmp type destination-unreachable drop",
                 "icmpv6 type packet-too-big drop")
 
-    def listeners(self, **port_keys: object) -> dict[str, Any]:
-        return super().listeners(gateways=self.gateways, **port_keys)
+    def listeners(self, https: bool = False, **port_keys: object) -> dict[str, Any]:
+        return super().listeners(https, gateways=self.gateways, **port_keys)
