@@ -52,7 +52,8 @@ def test_the_demo_hits_moves_slots_and_ends_on_ctrl_c(lab: Lab) -> None:
     assert "through DPDK's" in demo.log
     curl = suggested(demo, "curl")
     assert "fwd=uri-miss" in HOST.run(*curl).stdout
-    assert "berth; hit" in HOST.run(*curl).stdout
+    again = HOST.run(*curl).stdout
+    assert again.startswith("HTTP/2 200") and "berth; hit" in again
     assert "video" in HOST.run(*suggested(demo, "berthctl")).stdout
     demo.send_signal(signal.SIGINT)
     assert_nothing_is_left(demo, temporary)

@@ -4,7 +4,7 @@ import os
 import shlex
 from dataclasses import dataclass
 
-from lab import (Berth, Lab, LabError, Process, Wire, cores, free_hugepage_bytes,
+from lab import (Authority, Berth, Lab, LabError, Process, Wire, cores, free_hugepage_bytes,
                  namespaces_available, program, reserve_hugepages)
 
 KIB, MIB = 1 << 10, 1 << 20
@@ -64,6 +64,7 @@ class Scene:
     def __init__(self, lab: Lab) -> None:
         self._lab = lab
         self.processes: list[Process] = []
+        self._authority = Authority(lab)
         drivers = _drivers()
         borrow_hugepages(lab)
         for driver in drivers:
@@ -88,10 +89,11 @@ class Scene:
 
     def _start_berth(self, driver: str) -> None:
         self.wire = Wire(self._lab, driver)
-        tenants = [{"name": tenant.name, "hosts": [tenant.host], "origins": [self._start_origin()]}
+        tenants = [{"name": tenant.name, "hosts": [tenant.host], "origins": [self._start_origin()],
+                    "tls": self._authority.issue(tenant.host).config}
                    for tenant in TENANTS]
         self.berth = Berth(self._lab, self.wire.server,
-                           {**self.wire.listeners(), "cores": cores(1), "tenants": tenants,
+                           {**self.wire.listeners(https=True), "cores": cores(1), "tenants": tenants,
                             "cache": {"size": f"{CACHE_BYTES // MIB}MiB", "slot": "1MiB"}})
         self.processes.append(self.berth.process)
 
@@ -115,13 +117,15 @@ class Scene:
         wire = self.wire
         through = "a kernel socket" if wire.driver == "sockets" else f"DPDK's {wire.driver} driver"
         say(f"\nBerth serves {wire.url()} through {through}.")
+        say(f"HTTPS and HTTP/2 are on port {wire.https_port}, with certificates made just now.")
         say(f"{REQUESTS_PER_SECOND:,} Zipf requests a second share {CACHE_BYTES // MIB} MiB of "
             "cache. Watch the slots go where they pay:")
         for tenant in TENANTS:
             say(f"  {tenant.name:<8} {tenant.story}")
         sudo = ["sudo"] if "SUDO_USER" in os.environ else []
-        curl = wire.client.command("curl", "-sS", "--noproxy", "*", "-D-", "-o/dev/null", "-H",
-                                   f"Host: {TENANTS[1].host}", wire.url("/object/1024/hello"))
+        curl = wire.client.command("curl", "-sS", "--noproxy", "*", "-D-", "-o/dev/null",
+                                   "--cacert", self._authority.path,
+                                   *wire.curl_https(TENANTS[1].host, "/object/1024/hello"))
         control = [str(program("berthctl")), "-s", str(self.berth.socket), "alloc", "why"]
         say("\nIn another terminal, fetch an object twice (see Cache-Status), or ask about moves:")
         say(f"  {shlex.join(sudo + curl)}\n  {shlex.join(sudo + control)}\n")
