@@ -3,7 +3,7 @@ criterion = dependency('criterion', required: get_option('tests'))
 # Each folder adds [name, sources, dependencies] to unit_tests, and its fuzzers to fuzz_targets.
 unit_tests = []
 fuzz_targets = []
-foreach folder : ['base', 'net', 'tcp', 'http', 'eviction', 'store', 'origin', 'serve',
+foreach folder : ['base', 'net', 'tcp', 'http', 'eviction', 'store', 'origin', 'serve', 'tls',
                   'allocation',
                   'control', 'workload', 'replay']
   subdir('unit' / folder)

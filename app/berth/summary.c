@@ -10,11 +10,12 @@
 #define LISTENERS_TEXT_SIZE 512
 
 static void add_listener(struct text *text, unsigned *count, const struct address *address,
-                         uint16_t port)
+                         uint16_t port, bool is_secure)
 {
     char host[ADDRESS_TEXT_SIZE];
     if (++*count <= LISTENERS_NAMED)
-        text_format(text, address_is_ipv4(address) ? "%s%s:%u" : "%s[%s]:%u", *count > 1 ? " " : "",
+        text_format(text, address_is_ipv4(address) ? "%s%s%s:%u" : "%s%s[%s]:%u",
+                    *count > 1 ? " " : "", is_secure ? "https://" : "",
                     address_format(address, host), port);
 }
 
@@ -25,12 +26,18 @@ static const char *format_listeners(const struct dataplane_settings *settings,
     unsigned count = 0;
     for (unsigned index = 0; index < settings->port_count; index++) {
         const struct port_settings *port = &settings->ports[index];
-        for (unsigned i = 0; i < port->address_count; i++)
+        for (unsigned i = 0; i < port->address_count; i++) {
             for (unsigned j = 0; j < port->http_port_count; j++)
-                add_listener(&text, &count, &port->addresses[i].address, port->http_ports[j]);
+                add_listener(&text, &count, &port->addresses[i].address, port->http_ports[j],
+                             false);
+            for (unsigned j = 0; j < port->https_port_count; j++)
+                add_listener(&text, &count, &port->addresses[i].address, port->https_ports[j],
+                             true);
+        }
     }
     for (unsigned i = 0; i < settings->socket_count; i++)
-        add_listener(&text, &count, &settings->sockets[i].address, settings->sockets[i].port);
+        add_listener(&text, &count, &settings->sockets[i].address, settings->sockets[i].port,
+                     settings->sockets[i].is_secure);
     if (count > LISTENERS_NAMED)
         text_format(&text, " and %u more", count - LISTENERS_NAMED);
     return buffer;
@@ -44,7 +51,8 @@ static void print_tenant(const struct tenant_settings *tenant, uint32_t slots)
     printf("; origins");
     for (unsigned i = 0; i < tenant->origins.count; i++) {
         const struct origin_address *origin = &tenant->origins.origins[i];
-        printf(strchr(origin->host, ':') ? " [%s]:%u" : " %s:%u", origin->host, origin->port);
+        printf(strchr(origin->host, ':') ? " %s[%s]:%u" : " %s%s:%u",
+               origin->is_secure ? "https://" : "", origin->host, origin->port);
     }
     putchar('\n');
 }

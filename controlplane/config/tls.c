@@ -1,5 +1,4 @@
-/* Certificates for clients and authorities for origins: loaded here, so that --check proves them.
- */
+/* Loads certificates for clients and authorities for origins, so that --check proves them. */
 #include "controlplane/config/steps.h"
 #include "dataplane/base/log.h"
 #include "dataplane/stream/tls/identity.h"

@@ -16,18 +16,22 @@ struct front {
     unsigned max_connections;
 };
 
+static bool shed_idle(struct front *front)
+{
+    return sessions_shed(front->sessions) || links_shed(front->links);
+}
+
 static bool shed(void *context)
 {
     struct front *front = context;
-    return tls_shed(front->tls, STALLED_HANDSHAKE) || sessions_shed(front->sessions) ||
-           links_shed(front->links);
+    return tls_shed(front->tls, STALLED_HANDSHAKE) || shed_idle(front);
 }
 
-/* Each transport has the same limit, which here also binds them together. */
+/* Each transport has the same limit, which here also binds their HTTP connections together. */
 static bool make_room(struct front *front)
 {
     struct serve_counters *counters = &front->server->counters;
-    if (counters->http_connections < front->max_connections || shed(front))
+    if (counters->http_connections < front->max_connections || shed_idle(front))
         return true;
     counter_increment(&counters->http_refused);
     return false;

@@ -13,6 +13,32 @@
 #define GROUPS "X25519:P-256:P-384"
 #define SECURITY_LEVEL 2 /* 112 bits: RSA of 2048 bits, and no SHA-1 */
 #define MAX_NAME 255
+/* Key updates and tickets carry no plaintext, so no limit of the layers above would slow them. */
+#define MAX_IDLE_MESSAGES 32
+
+static void refuse_peer(struct tls_stream *secure, const char *failure)
+{
+    secure->error = -ECONNABORTED;
+    secure->failure = failure;
+}
+
+/* OpenSSL answers each attempt to renegotiate with a mere warning, and would go on for ever. */
+static void on_message(int is_sent, int version UNUSED, int type, const void *message,
+                       size_t length, SSL *ssl, void *argument UNUSED)
+{
+    if (LIKELY(type != SSL3_RT_HANDSHAKE && type != SSL3_RT_ALERT) || length < 2)
+        return;
+    struct tls_stream *secure = SSL_get_app_data(ssl);
+    const uint8_t *bytes = message;
+    if (type == SSL3_RT_ALERT) {
+        if (is_sent && bytes[1] == SSL_AD_NO_RENEGOTIATION)
+            refuse_peer(secure, "it tried to renegotiate");
+    } else if (is_sent) {
+        secure->has_answered |= bytes[0] == SSL3_MT_SERVER_DONE || bytes[0] == SSL3_MT_FINISHED;
+    } else if (!secure->is_handshaking && ++secure->idle_messages > MAX_IDLE_MESSAGES) {
+        refuse_peer(secure, "it sent too many TLS messages without data");
+    }
+}
 
 SSL_CTX *context_create(const SSL_METHOD *method)
 {
@@ -24,6 +50,7 @@ SSL_CTX *context_create(const SSL_METHOD *method)
     SSL_CTX_set_options(context, SSL_OP_NO_COMPRESSION | SSL_OP_NO_RENEGOTIATION);
     SSL_CTX_set_mode(context, SSL_MODE_RELEASE_BUFFERS | SSL_MODE_NO_AUTO_CHAIN);
     SSL_CTX_set_read_ahead(context, 1);
+    SSL_CTX_set_msg_callback(context, on_message);
     return context;
 }
 
@@ -47,21 +74,34 @@ static int on_client_hello(SSL *ssl, int *alert, void *argument UNUSED)
 {
     struct tls_stream *secure = SSL_get_app_data(ssl);
     const struct tls_params *params = &secure->tls->params;
-    char name[MAX_NAME];
-    const struct tls_identity *identity =
-        params->choose(params->context, read_server_name(ssl, name));
+    char scope[SHA256_DIGEST_LENGTH + MAX_NAME];
+    struct span name = read_server_name(ssl, scope + SHA256_DIGEST_LENGTH);
+    const struct tls_identity *identity = params->choose(params->context, name);
     *alert = identity ? SSL_AD_INTERNAL_ERROR : SSL_AD_UNRECOGNIZED_NAME;
     if (!identity)
         return SSL_CLIENT_HELLO_ERROR;
-    SSL_certs_clear(ssl); /* a retried hello comes here again */
+    identity_assign(secure, identity);
+
+    /* A ticket resumes only a connection for the same name and certificates. */
+    uint8_t digest[SHA256_DIGEST_LENGTH];
+    memcpy(scope, identity->fingerprint, SHA256_DIGEST_LENGTH);
+    return EVP_Digest(scope, SHA256_DIGEST_LENGTH + name.length, digest, NULL, secure->tls->sha256,
+                      NULL) &&
+                   SSL_set_session_id_context(ssl, digest, sizeof(digest))
+               ? SSL_CLIENT_HELLO_SUCCESS
+               : SSL_CLIENT_HELLO_ERROR;
+}
+
+/* A resumed handshake does not come here. One with a retried hello comes twice. */
+static int load_certificates(SSL *ssl, void *argument UNUSED)
+{
+    const struct tls_identity *identity = ((struct tls_stream *)SSL_get_app_data(ssl))->identity;
+    SSL_certs_clear(ssl);
     for (unsigned i = 0; i < identity->count; i++)
         if (!SSL_use_cert_and_key(ssl, identity->items[i].certificate, identity->items[i].key,
                                   identity->items[i].chain, 1))
-            return SSL_CLIENT_HELLO_ERROR;
-    memcpy(&secure->fingerprint, identity->fingerprint, sizeof(secure->fingerprint));
-    return SSL_set_session_id_context(ssl, identity->fingerprint, sizeof(identity->fingerprint))
-               ? SSL_CLIENT_HELLO_SUCCESS
-               : SSL_CLIENT_HELLO_ERROR;
+            return 0;
+    return 1;
 }
 
 static int acknowledge_name(SSL *ssl UNUSED, int *alert UNUSED, void *argument UNUSED)
@@ -120,6 +160,7 @@ SSL_CTX *context_create_server(void)
     SSL_CTX_set_timeout(context, 2 * TLS_TICKET_PERIOD / SECOND);
     SSL_CTX_set_num_tickets(context, 1);
     SSL_CTX_set_client_hello_cb(context, on_client_hello, NULL);
+    SSL_CTX_set_cert_cb(context, load_certificates, NULL);
     SSL_CTX_set_tlsext_servername_callback(context, acknowledge_name);
     SSL_CTX_set_alpn_select_cb(context, choose_protocol, NULL);
     SSL_CTX_set_tlsext_ticket_key_evp_cb(context, set_ticket_key);

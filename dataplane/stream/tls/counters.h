@@ -9,9 +9,9 @@
     X(tls_resumed, TOTAL, "Of those, the ones resumed from a ticket")                              \
     X(tls_handshake_failures, TOTAL, "Handshakes with clients that failed or were abandoned")      \
     X(tls_handshake_timeouts, TOTAL, "Handshakes with clients ended at limits.head_timeout")       \
-    X(tls_handshakes_shed, TOTAL, "Unfinished handshakes ended to make room")                      \
+    X(tls_handshakes_shed, TOTAL, "Unfinished handshakes ended to make room, or in overload")      \
     X(tls_plain_refused, TOTAL, "Connections to a TLS port that did not speak TLS")                \
-    X(tls_record_errors, TOTAL, "Connections broken by a bad record or an alert")                  \
+    X(tls_record_errors, TOTAL, "Connections broken by a bad record, an alert or renegotiation")   \
     X(tls_origin_handshakes, TOTAL, "Handshakes completed with origins")                           \
     X(tls_origin_resumed, TOTAL, "Of those, the ones resumed")                                     \
     X(tls_origin_unverified, TOTAL, "Origins refused because their certificate did not verify")

@@ -8,8 +8,16 @@
 
 static void make_due(struct tls_stream *secure)
 {
-    if (list_is_empty(&secure->pending))
-        list_append(&secure->tls->due, &secure->pending);
+    struct tls *tls = secure->tls;
+    if (!list_is_empty(&secure->pending))
+        return;
+    if (!secure->is_server || secure->has_answered) {
+        list_append(&tls->due, &secure->pending);
+        return;
+    }
+    /* Under overload, no signature is spent on a client that would then run out of time. */
+    secure->hello_deadline = (tls->params.wheel->now + secure->timer.deadline) / 2;
+    list_append(&tls->hellos, &secure->pending);
 }
 
 void handshake_on_lower(struct stream *lower)
@@ -155,6 +163,10 @@ static void hand_over(struct tls_stream *secure)
 static void step_server(struct tls_stream *secure)
 {
     struct tls_counters *counters = &secure->tls->counters;
+    if (!secure->has_answered && secure->tls->params.wheel->now > secure->hello_deadline) {
+        dismiss(secure, &counters->tls_handshakes_shed, true);
+        return;
+    }
     if (!secure->has_heard) {
         struct span input;
         int result = stream_peek(secure->lower, &input);
@@ -176,13 +188,14 @@ static void step_server(struct tls_stream *secure)
 unsigned tls_poll(struct tls *tls)
 {
     unsigned count = 0;
-    for (uint64_t end = 0; !list_is_empty(&tls->due); count++) {
+    for (uint64_t end = 0; !list_is_empty(&tls->due) || !list_is_empty(&tls->hellos); count++) {
         uint64_t now = clock_now();
         if (count == 0)
             end = now + POLL_BUDGET;
         else if (now >= end)
             break;
-        struct tls_stream *secure = CONTAINER_OF(list_pop(&tls->due), struct tls_stream, pending);
+        struct list *next = list_pop(&tls->due) ?: list_pop(&tls->hellos);
+        struct tls_stream *secure = CONTAINER_OF(next, struct tls_stream, pending);
         if (secure->is_server)
             step_server(secure);
         else

@@ -8,17 +8,32 @@
 
 struct tls_identity *tls_identity_create(void)
 {
-    return calloc(1, sizeof(struct tls_identity));
+    struct tls_identity *identity = calloc(1, sizeof(*identity));
+    if (identity)
+        atomic_init(&identity->references, 1);
+    return identity;
 }
 
 void tls_identity_free(struct tls_identity *identity)
 {
-    for (unsigned i = 0; identity && i < TLS_MAX_CERTIFICATES; i++) {
+    /* Acquire and release: every other thread's use must come before the last one frees it. */
+    if (!identity || atomic_fetch_sub_explicit(&identity->references, 1, memory_order_acq_rel) > 1)
+        return;
+    for (unsigned i = 0; i < TLS_MAX_CERTIFICATES; i++) {
         X509_free(identity->items[i].certificate);
         sk_X509_pop_free(identity->items[i].chain, X509_free);
         EVP_PKEY_free(identity->items[i].key);
     }
     free(identity);
+}
+
+void identity_assign(struct tls_stream *secure, const struct tls_identity *identity)
+{
+    struct tls_identity *shared = (struct tls_identity *)identity;
+    /* Relaxed: the caller's own reference keeps it alive meanwhile. */
+    atomic_fetch_add_explicit(&shared->references, 1, memory_order_relaxed);
+    tls_identity_free(secure->identity);
+    secure->identity = shared;
 }
 
 /* Without this OpenSSL would ask the terminal for a pass phrase. */
@@ -153,10 +168,18 @@ bool tls_identity_names(const struct tls_identity *identity, const char *host)
 
 bool tls_covers(const struct stream *stream, const struct tls_identity *identity, struct span host)
 {
-    const struct tls_stream *secure = tls_stream_of(stream);
-    if (LIKELY(identity &&
-               memcmp(identity->fingerprint, &secure->fingerprint, sizeof(uint64_t)) == 0))
+    struct tls_stream *secure = tls_stream_of(stream);
+    const struct tls_identity *shown = secure->identity;
+    if (LIKELY(identity == shown) ||
+        (identity &&
+         memcmp(identity->fingerprint, shown->fingerprint, SHA256_DIGEST_LENGTH) == 0) ||
+        (host.length > 0 && span_equals(host, bytes_span(&secure->covered))))
         return true;
-    X509 *certificate = SSL_get_certificate(secure->ssl);
-    return certificate && X509_check_host(certificate, host.data, host.length, 0, NULL) == 1;
+    /* All of them, since a resumed session does not say which one its client saw. */
+    for (unsigned i = 0; i < shown->count; i++)
+        if (X509_check_host(shown->items[i].certificate, host.data, host.length, 0, NULL) != 1)
+            return false;
+    secure->covered.length = 0;
+    bytes_add(&secure->covered, host);
+    return true;
 }

@@ -12,7 +12,7 @@ struct tls_identity;
 
 struct tls_identity *tls_identity_create(void);
 
-/* Connections keep their own references to the certificates, so they may outlive it. */
+/* Connections keep their own references, so they may outlive it. */
 void tls_identity_free(struct tls_identity *identity);
 
 /*

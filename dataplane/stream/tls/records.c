@@ -15,7 +15,7 @@ static int bio_read(BIO *bio, char *buffer, size_t size, size_t *count)
 {
     struct tls_stream *secure = BIO_get_data(bio);
     struct span input;
-    int result = stream_peek(secure->lower, &input);
+    int result = secure->error ? secure->error : stream_peek(secure->lower, &input);
     BIO_clear_retry_flags(bio);
     if (result == -EAGAIN)
         BIO_set_retry_read(bio);
@@ -32,8 +32,10 @@ static int bio_read(BIO *bio, char *buffer, size_t size, size_t *count)
 /* The lower stream takes everything, so a write never has to be repeated. */
 static int bio_write(BIO *bio, const char *bytes, size_t length, size_t *count)
 {
-    stream_write_copy(((struct tls_stream *)BIO_get_data(bio))->lower,
-                      (struct span){bytes, length});
+    struct tls_stream *secure = BIO_get_data(bio);
+    if (UNLIKELY(secure->error))
+        return 0;
+    stream_write_copy(secure->lower, (struct span){bytes, length});
     *count = length;
     return 1;
 }
@@ -80,12 +82,13 @@ static int read_record(struct tls_stream *secure)
         return secure->error = -ENOMEM;
 
     size_t count;
-    if (LIKELY(SSL_read_ex(secure->ssl, secure->input, RECORD_SIZE, &count))) {
+    if (LIKELY(SSL_read_ex(secure->ssl, secure->input, RECORD_SIZE, &count) && !secure->error)) {
+        secure->idle_messages = 0;
         secure->input_start = 0;
         secure->input_end = count;
         return 0;
     }
-    int cause = SSL_get_error(secure->ssl, 0);
+    int cause = secure->error ? SSL_ERROR_SSL : SSL_get_error(secure->ssl, 0);
     if (cause == SSL_ERROR_WANT_READ)
         return -EAGAIN;
     secure->input_ended = cause == SSL_ERROR_ZERO_RETURN;
@@ -131,11 +134,21 @@ static size_t record_size(const struct tls_stream *secure)
                                                  : SMALL_RECORD;
 }
 
+static void report_failure(struct timer *timer)
+{
+    struct stream *stream = &CONTAINER_OF(timer, struct tls_stream, timer)->stream;
+    stream->ready(stream);
+}
+
 static void write_record(struct tls_stream *secure, const char *bytes, size_t length)
 {
     size_t count;
-    if (!secure->error && UNLIKELY(!SSL_write_ex(secure->ssl, bytes, length, &count)))
+    if (!secure->error && UNLIKELY(!SSL_write_ex(secure->ssl, bytes, length, &count))) {
         break_established(secure);
+        /* This may be a flush, or another stream's write, so the user must be told. */
+        timer_init(&secure->timer, report_failure);
+        timer_arm(secure->tls->params.wheel, &secure->timer, secure->tls->params.wheel->now);
+    }
     secure->sent = MIN_OF(secure->sent + length, MEDIUM_RECORDS_UNTIL);
 }
 

@@ -1,23 +1,26 @@
 /* What the files of the TLS layer share. Private to this folder. */
 #pragma once
 
+#include <stdatomic.h>
+
 #include <openssl/err.h>
 #include <openssl/ssl.h>
 
+#include "dataplane/base/bytes.h"
 #include "dataplane/base/pool.h"
 #include "dataplane/stream/tls/tls.h"
 
 #define RECORD_SIZE 16384
 
 struct tls_identity {
+    atomic_uint references;
     unsigned count;
     struct {
         X509 *certificate;
         STACK_OF(X509) * chain;
         EVP_PKEY *key;
     } items[TLS_MAX_CERTIFICATES];
-    /* Of the certificates. A ticket resumes only a connection that would be shown the same ones. */
-    uint8_t fingerprint[SSL_MAX_SID_CTX_LENGTH];
+    uint8_t fingerprint[SHA256_DIGEST_LENGTH]; /* of the certificates */
 };
 
 struct tls {
@@ -25,10 +28,12 @@ struct tls {
     SSL_CTX *server;
     BIO_METHOD *bio_method;
     EVP_CIPHER *ticket_cipher;
+    EVP_MD *sha256;
     struct pool streams;
     struct pool inputs;
     struct list handshakes; /* clients', the oldest first */
-    struct list due;        /* streams whose handshake can go on */
+    struct list hellos;     /* clients that have sent something, and have had no answer yet */
+    struct list due;        /* all other streams whose handshake can go on */
     struct list readers;    /* streams that have an input buffer which may be empty */
     struct timer ticket_timer;
     struct tls_counters counters;
@@ -43,7 +48,7 @@ struct tls_stream {
     struct tls *tls;
     struct stream *lower;
     SSL *ssl;
-    struct list pending; /* in `due` while it handshakes, later in `readers` */
+    struct list pending; /* in `hellos` or `due` while it handshakes, later in `readers` */
     char *input;         /* a record's plaintext, or NULL */
     uint32_t input_start;
     uint32_t input_end;
@@ -51,16 +56,20 @@ struct tls_stream {
     uint32_t sent; /* since the last pause; saturates */
     int error;
     const char *failure;
-    uint64_t fingerprint;
+    struct tls_identity *identity; /* a reference */
+    struct bytes covered;          /* the last other tenant's host that it was found to cover */
+    uint8_t idle_messages;         /* handshake messages since the last plaintext */
     bool is_server;
     bool is_handshaking;
     bool offers_http2;
     bool has_heard;
+    bool has_answered; /* the costly part of a server's handshake is over */
     bool input_ended;
     bool output_ended;
 
     struct list member; /* in `handshakes` */
-    struct timer timer;
+    struct timer timer; /* ends a client's handshake; later reports a failed write */
+    uint64_t hello_deadline;
     struct tls_resumption *resumption;
 };
 
@@ -75,6 +84,9 @@ static inline struct tls_stream *tls_stream_of(const struct stream *stream)
 SSL_CTX *context_create(const SSL_METHOD *method);
 SSL_CTX *context_create_server(void);
 
+/* identity.c: takes a reference, and drops the stream's earlier one. */
+void identity_assign(struct tls_stream *secure, const struct tls_identity *identity);
+
 /* trust.c */
 SSL_CTX *trust_context(struct tls_trust *trust);
 
@@ -87,7 +99,7 @@ struct tls_stream *tls_stream_create(struct tls *tls, SSL_CTX *context, struct s
 /* tls.c: leaves the lower stream alone. */
 void tls_stream_free(struct tls_stream *secure);
 
-/* tls.c: takes OpenSSL's reason for the failure of a call, and breaks the stream. */
+/* tls.c: breaks the stream for OpenSSL's reason, unless it is broken already. */
 void tls_stream_break(struct tls_stream *secure);
 
 /* handshake.c */

@@ -22,13 +22,15 @@ struct tls *tls_create(const struct tls_params *params, struct error *error)
     }
     tls->params = *params;
     list_init(&tls->handshakes);
+    list_init(&tls->hellos);
     list_init(&tls->due);
     list_init(&tls->readers);
     timer_init(&tls->ticket_timer, expire_tickets);
     tls->server = context_create_server();
     tls->bio_method = records_bio_method();
     tls->ticket_cipher = EVP_CIPHER_fetch(NULL, "AES-256-CBC", NULL);
-    if (!tls->server || !tls->bio_method || !tls->ticket_cipher ||
+    tls->sha256 = EVP_MD_fetch(NULL, "SHA256", NULL);
+    if (!tls->server || !tls->bio_method || !tls->ticket_cipher || !tls->sha256 ||
         pool_init(&tls->streams, sizeof(struct tls_stream), params->max_streams) < 0 ||
         pool_init(&tls->inputs, RECORD_SIZE, params->max_streams) < 0) {
         error_format(error, "cannot set up TLS: %s; check OpenSSL's configuration",
@@ -49,6 +51,7 @@ void tls_destroy(struct tls *tls)
     timer_cancel(&tls->ticket_timer);
     pool_release(&tls->inputs);
     pool_release(&tls->streams);
+    EVP_MD_free(tls->sha256);
     EVP_CIPHER_free(tls->ticket_cipher);
     BIO_meth_free(tls->bio_method);
     SSL_CTX_free(tls->server);
@@ -95,13 +98,15 @@ void tls_stream_free(struct tls_stream *secure)
     list_remove(&secure->member);
     timer_cancel(&secure->timer);
     SSL_free(secure->ssl);
+    tls_identity_free(secure->identity);
+    bytes_release(&secure->covered);
     pool_give(&tls->streams, secure);
 }
 
 void tls_stream_break(struct tls_stream *secure)
 {
     int reason = ERR_GET_REASON(ERR_peek_error());
-    secure->error = stream_error(secure->lower);
+    secure->error = stream_error(&secure->stream);
     if (!secure->error) {
         bool was_cut = reason == SSL_R_UNEXPECTED_EOF_WHILE_READING || reason == 0;
         secure->error = was_cut ? -ECONNRESET : -ECONNABORTED;

@@ -2,8 +2,8 @@
  * TLS 1.2 and 1.3 as a stream over another stream. A `struct tls` belongs to one worker.
  *
  * Handshakes wait in a queue, of which each poll runs a bounded part, so that established
- * connections keep moving. What a stream is given in one turn is gathered into as few records as
- * may be, and leaves at the latest with tls_flush.
+ * connections keep moving. New clients wait behind all handshakes that are under way. What a stream
+ * is given in one turn is gathered into as few records as may be, and leaves with tls_flush.
  */
 #pragma once
 
@@ -70,5 +70,5 @@ bool tls_is_handshaking(const struct stream *stream);
 /* Why TLS itself broke the stream, as static text; or NULL. */
 const char *tls_failure(const struct stream *stream);
 
-/* Whether the certificate shown to this client is `identity`'s, or else is one for `host`. */
+/* Whether the certificates chosen for this client are `identity`'s, or else are for `host`. */
 bool tls_covers(const struct stream *stream, const struct tls_identity *identity, struct span host);

@@ -39,6 +39,8 @@ struct tls_trust *tls_trust_create(const char *ca_path, bool verify, struct erro
     } else {
         if (verify && !ca_path)
             SSL_CTX_set_default_verify_paths(context);
+        /* So that the file may name an intermediate authority, or the origin's own certificate. */
+        X509_VERIFY_PARAM_set_flags(SSL_CTX_get0_param(context), X509_V_FLAG_PARTIAL_CHAIN);
         SSL_CTX_set_verify(context, verify ? SSL_VERIFY_PEER : SSL_VERIFY_NONE, NULL);
         SSL_CTX_set_session_cache_mode(context,
                                        SSL_SESS_CACHE_CLIENT | SSL_SESS_CACHE_NO_INTERNAL_STORE);
