@@ -1,5 +1,5 @@
 project('berth', 'c', version: '0.1.0', meson_version: '>=1.0',
-        default_options: ['c_std=gnu11', 'warning_level=2', 'optimization=3', 'debug=true',
+        default_options: ['c_std=gnu11', 'warning_level=2', 'optimization=2', 'debug=true',
                           'b_lto=true', 'b_staticpic=false'])
 
 cc = meson.get_compiler('c')

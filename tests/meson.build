@@ -14,9 +14,10 @@ endforeach
 
 if criterion.found()
   foreach unit : unit_tests
-    test(unit[0], executable('test-' + unit[0], unit[1], dependencies: [unit[2], criterion],
-                             include_directories: root, build_by_default: false),
-         timeout: 600)
+    executable('test-' + unit[0], unit[1], dependencies: [unit[2], criterion],
+               include_directories: root, build_by_default: false)
+    test(unit[0], find_program('run-unit'), is_parallel: false, timeout: 900,
+         args: [meson.project_build_root(), 'tests/test-' + unit[0]])
   endforeach
 endif
 
