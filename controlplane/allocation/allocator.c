@@ -176,6 +176,11 @@ uint32_t allocator_slots(const struct allocator *allocator, unsigned tenant)
     return allocator->shares.of[tenant].slots;
 }
 
+double allocator_sample_rate(const struct allocator *allocator)
+{
+    return allocator->survey.budget;
+}
+
 uint64_t allocator_threshold(const struct allocator *allocator, unsigned tenant)
 {
     return curve_threshold(allocator->survey.curves[tenant].finest);

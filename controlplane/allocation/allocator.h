@@ -53,6 +53,9 @@ bool allocator_step(struct allocator *allocator, const struct tenant_figures *fi
 
 uint32_t allocator_slots(const struct allocator *allocator, unsigned tenant);
 
+/* The samples a second that the thresholds aim at. They follow a surge only at the next step. */
+double allocator_sample_rate(const struct allocator *allocator);
+
 /* For COMMAND_SAMPLING. Under every policy, since the miss curves inform the operator too. */
 uint64_t allocator_threshold(const struct allocator *allocator, unsigned tenant);
 

@@ -11,6 +11,11 @@
 #define MIN_MEMORY 30.0
 #define MAX_MEMORY (6 * 3600.0)
 
+/* Each curve needs its own evidence, and each sample costs the control core some microseconds. */
+#define SAMPLES_FOR_EACH_TENANT 1000
+#define FEWEST_SAMPLES 4000
+#define MOST_SAMPLES 20000
+
 /* Levels are a factor of 4 apart, so the flow is let run this far over its budget. */
 #define SAMPLE_TOLERANCE 1.5
 #define FLOW_SECONDS 10.0
@@ -20,6 +25,8 @@ int survey_init(struct survey *survey, const struct allocator_params *params,
                 enum allocation_objective unit)
 {
     *survey = (struct survey){.memory = MIN_MEMORY};
+    survey->budget =
+        fmax(FEWEST_SAMPLES, fmin(SAMPLES_FOR_EACH_TENANT * params->tenant_count, MOST_SAMPLES));
     curve_layout_init(&survey->layout, params, unit);
     survey->curves = calloc(params->tenant_count, sizeof(*survey->curves));
     survey->flows = calloc(params->tenant_count, sizeof(*survey->flows));
@@ -92,12 +99,12 @@ static double finer_rate(const struct survey *survey, unsigned tenant)
 static double shed_samples(struct survey *survey, double total, double seconds)
 {
     double largest = total;
-    while (total > SAMPLE_TOLERANCE * SURVEY_SAMPLES_A_SECOND && largest >= 1) {
+    while (total > SAMPLE_TOLERANCE * survey->budget && largest >= 1) {
         largest /= 2;
         for (unsigned i = 0; i < survey->tenant_count; i++) {
             const struct sample_flow *flow = &survey->flows[i];
             while (flow->rate > largest && survey->curves[i].finest < CURVE_LEVELS &&
-                   total > SAMPLE_TOLERANCE * SURVEY_SAMPLES_A_SECOND) {
+                   total > SAMPLE_TOLERANCE * survey->budget) {
                 total -= flow->rate;
                 coarsen(survey, i, seconds);
                 total += flow->rate;
@@ -110,14 +117,14 @@ static double shed_samples(struct survey *survey, double total, double seconds)
 /* Refines where the budget allows, and wherever a tenant has far less than its equal part of it. */
 static void refine_samples(struct survey *survey, double total)
 {
-    double small = SURVEY_SAMPLES_A_SECOND / 4.0 / survey->tenant_count;
+    double small = survey->budget / 4.0 / survey->tenant_count;
     for (unsigned i = 0; i < survey->tenant_count; i++) {
         struct curve *curve = &survey->curves[i];
         struct sample_flow *flow = &survey->flows[i];
         if (curve->finest == 0)
             continue;
         double rate = finer_rate(survey, i);
-        if (total - flow->rate + rate > SURVEY_SAMPLES_A_SECOND && rate > small)
+        if (total - flow->rate + rate > survey->budget && rate > small)
             continue;
         total += rate - flow->rate;
         flow->rate = rate;

@@ -5,8 +5,6 @@
 
 #include "controlplane/allocation/curve.h"
 
-#define SURVEY_SAMPLES_A_SECOND 20000
-
 /* What is known of one tenant's flow of samples. */
 struct sample_flow {
     double request_rate; /* storable requests a second: quick to rise, slow to fall */
@@ -21,6 +19,7 @@ struct survey {
     unsigned tenant_count;
     struct curve *curves;
     struct sample_flow *flows;
+    double budget; /* samples a second, from all tenants */
     double now;    /* seconds */
     double churn;  /* bytes a second fetched by tenants that can use a cache */
     double memory; /* seconds of the past that the curves keep */

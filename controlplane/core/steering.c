@@ -5,9 +5,17 @@
 #include "controlplane/core/timeout.h"
 
 #define SAMPLE_BATCH 256
+
+/*
+ * In a surge, samples beyond this multiple of the allocator's rate are discarded unread, so that
+ * the work stays bounded until the thresholds have followed. Unused allowance keeps for a while.
+ */
+#define SURGE_FACTOR 2
+#define ALLOWANCE_KEEPS (100 * MILLISECOND)
 #define BATCHES_AT_ONCE 256 /* then the loop's other jobs get a turn */
 
-/* The pause between drains halves while they find a batch or more, and doubles otherwise. */
+/* The pause between drains halves while they find much, and doubles otherwise. */
+#define BUSY_DRAIN 4096
 #define SHORTEST_PAUSE MILLISECOND
 #define LONGEST_PAUSE (16 * MILLISECOND)
 
@@ -23,6 +31,8 @@ struct steering {
     struct event *drain_timer;
     struct event *step_timer;
     uint64_t pause;
+    uint64_t drained_at;
+    double allowance; /* samples */
     bool push_is_due;
     struct pushed pushed[MAX_TENANTS];
     struct tenant_figures figures[MAX_TENANTS];
@@ -70,11 +80,18 @@ static unsigned drain_samples(struct steering *steering)
 {
     struct key_sample samples[SAMPLE_BATCH];
     unsigned total = 0;
+    uint64_t now = clock_now();
+    double rate = SURGE_FACTOR * allocator_sample_rate(steering->params.allocator) / SECOND;
+    steering->allowance = MIN_OF(steering->allowance + rate * (double)(now - steering->drained_at),
+                                 rate * ALLOWANCE_KEEPS);
+    steering->drained_at = now;
     for (unsigned batch = 0; batch < BATCHES_AT_ONCE; batch++) {
         unsigned count = dataplane_take_samples(steering->params.dataplane, samples, SAMPLE_BATCH);
         if (count == 0)
             break;
-        allocator_observe(steering->params.allocator, samples, count);
+        unsigned allowed = MIN_OF(count, (unsigned)steering->allowance);
+        allocator_observe(steering->params.allocator, samples, allowed);
+        steering->allowance -= allowed;
         total += count;
         if (count < SAMPLE_BATCH)
             break;
@@ -85,7 +102,7 @@ static unsigned drain_samples(struct steering *steering)
 static void on_drain(evutil_socket_t descriptor UNUSED, short what UNUSED, void *context)
 {
     struct steering *steering = context;
-    bool is_busy = drain_samples(steering) >= SAMPLE_BATCH;
+    bool is_busy = drain_samples(steering) >= BUSY_DRAIN;
     steering->pause = is_busy ? MAX_OF(steering->pause / 2, SHORTEST_PAUSE)
                               : MIN_OF(steering->pause * 2, LONGEST_PAUSE);
     if (steering->push_is_due)

@@ -9,6 +9,8 @@
 #define LETTER_BURST 32
 #define BURSTS_PER_POLL 8
 #define ORPHAN_BUDGET 64
+/* How long a quiescent point is put off for the sake of unsecured pins. */
+#define LONGEST_READ (4 * MILLISECOND)
 #define SWEEP_INTERVAL (50 * MILLISECOND)
 
 int cache_init(struct cache *cache, struct store *store, unsigned worker)
@@ -35,6 +37,7 @@ void cache_go_online(struct cache *cache)
 
 void cache_go_offline(struct cache *cache)
 {
+    pins_secure(&cache->pins);
     races_release(cache->store->rcu);
     rte_rcu_qsbr_thread_offline(cache->store->rcu, cache->worker);
 }
@@ -264,8 +267,12 @@ static unsigned read_mail(struct cache *cache)
 
 unsigned cache_poll(struct cache *cache, uint64_t now)
 {
-    races_release(cache->store->rcu);
-    rte_rcu_qsbr_quiescent(cache->store->rcu, cache->worker);
+    if (now >= cache->next_quiescence || list_is_empty(&cache->pins.unsecured)) {
+        cache->next_quiescence = now + LONGEST_READ;
+        pins_secure(&cache->pins);
+        races_release(cache->store->rcu);
+        rte_rcu_qsbr_quiescent(cache->store->rcu, cache->worker);
+    }
     index_reclaim(&cache->shard->index);
 
     unsigned work = read_mail(cache) + shard_work(cache->shard);

@@ -23,6 +23,7 @@ struct cache {
     struct mailbox *mailbox;
     unsigned worker;
     unsigned worker_count;
+    uint64_t next_quiescence;
     uint64_t next_sweep;
     uint64_t versions_made;
     uint64_t orphans_cleared; /* slices of the oldest entry of the shard's orphans */

@@ -2,7 +2,7 @@
  * What the store holds: a response, a slice of a large one, or a claim on one that is being
  * fetched. Once other workers can see an object its text never changes.
  *
- * A pointer from a look-up is good until the worker's next quiescent point, which comes once in
+ * A pointer from a look-up is good until the worker's next quiescent point, which may come in
  * each loop. To keep an object longer, take a reference or a pin.
  *
  * After the header come the URL, the Vary selector, the head's prefix and its fields. A small body

@@ -126,7 +126,11 @@ def _varnish(lab: Lab, link: Veth) -> None:
 def start(lab: Lab, link: Veth, name: str) -> Server:
     origin = Origin(lab, link.namespace, link.cpus.client)
     {"nginx": _nginx, "haproxy": _haproxy, "varnish": _varnish}[name](lab, link)
-    return Server(link, origin)
+    server = Server(link, origin)
+    if name == "haproxy":
+        # Its index holds 32 bits of each key, so among 100,000 objects a few displace each other.
+        server.stray_misses = 0.001
+    return server
 
 
 def version(name: str) -> str:

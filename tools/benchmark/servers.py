@@ -93,6 +93,8 @@ class Memif(Link):
 class Server:
     """A running server. One that polls is paused but for its turns, so as to disturb no other."""
 
+    stray_misses = 0.0  # the share of requests that may reach the origin during hits
+
     def __init__(self, link: Veth | Memif, origin: Optional[Origin],
                  poller: Optional[Process] = None) -> None:
         self.link, self.origin, self._poller = link, origin, poller
@@ -149,7 +151,8 @@ class Server:
             sample.server_cpu = meter.share()
         if self.origin and not sample.problem:
             fetched = self.origin.requests() - before
-            if fetched > 0 if row.kind is Kind.HITS else fetched < sample.requests:
+            too_many = fetched > sample.requests * self.stray_misses
+            if too_many if row.kind is Kind.HITS else fetched < sample.requests:
                 sample.problem = f"the origin saw {fetched} of {sample.requests} requests"
         return sample
 
