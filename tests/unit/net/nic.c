@@ -82,6 +82,7 @@ static rte_iova_t scatter(uintptr_t address)
 
 static void check_descriptors(const struct rte_mbuf *frame)
 {
+    REQUIRE(frame);
     unsigned count = 0;
     uint32_t bytes = 0;
     for (const struct rte_mbuf *mbuf = frame; mbuf; mbuf = mbuf->next, count++) {
