@@ -17,6 +17,15 @@
 #define MIN_OF(a, b) ((a) < (b) ? (a) : (b))
 #define MAX_OF(a, b) ((a) > (b) ? (a) : (b))
 
+static inline void prefetch_range(const void *start, size_t from, size_t to)
+{
+    for (size_t offset = from; offset < to; offset += CACHE_LINE) {
+        __builtin_prefetch((const char *)start + offset);
+        /* GCC takes a function that only prefetches for one without effect, and drops its calls. */
+        __asm__ volatile("");
+    }
+}
+
 #define KIB 1024ULL
 #define MIB (1024 * KIB)
 #define GIB (1024 * MIB)

@@ -89,8 +89,8 @@ static inline uint64_t copy_and_sum(uint8_t *payload, const struct segment_out *
     /* A full segment of a stored body is most likely followed by the bytes behind it. */
     if (segment->payload_length == segment->mss && segment->piece_count > 0) {
         const struct piece *last = &segment->pieces[segment->piece_count - 1];
-        for (size_t ahead = 0; last->hold && ahead < segment->mss; ahead += CACHE_LINE)
-            __builtin_prefetch(last->data + last->length + ahead);
+        if (last->hold)
+            prefetch_range(last->data, last->length, last->length + segment->mss);
     }
     for (unsigned i = 0; i < segment->piece_count; i++) {
         sum += checksum_at(checksum_copy_piece(payload + offset, &segment->pieces[i]), offset);

@@ -14,6 +14,7 @@
 #define IMMEDIATE_COPY_LIMIT (16 * KIB)
 /* The header, the URL and the start of the head; then, once the size is known, the rest. */
 #define HEADER_LINES 4
+#define HEADER_LEAD 4 /* requests */
 #define PREFETCH_LIMIT (2 * KIB)
 
 struct arrivals *arrivals_create(struct server *server)
@@ -165,10 +166,10 @@ static bool answer_plain_hit(struct server *server, const struct arrival *arriva
     return true;
 }
 
-static void prefetch(const void *start, size_t from, size_t to)
+static void prefetch_header(const struct object *object)
 {
-    for (size_t offset = from; offset < to; offset += CACHE_LINE)
-        __builtin_prefetch((const char *)start + offset);
+    if (object)
+        prefetch_range(object, 0, HEADER_LINES * CACHE_LINE);
 }
 
 /* What the port will copy at the end of the burst. */
@@ -178,7 +179,7 @@ static void prefetch_content(const struct object *object)
         return;
     struct piece packed = object_packed_piece(object);
     size_t size = (const char *)packed.sums + CACHE_LINE - (const char *)object;
-    prefetch(object, HEADER_LINES * CACHE_LINE, MIN_OF(size, PREFETCH_LIMIT));
+    prefetch_range(object, HEADER_LINES * CACHE_LINE, MIN_OF(size, PREFETCH_LIMIT));
 }
 
 void arrivals_serve(struct arrivals *arrivals)
@@ -187,10 +188,12 @@ void arrivals_serve(struct arrivals *arrivals)
     struct object *chains[ARRIVAL_BATCH];
     unsigned count = arrivals->count;
     cache_find_bulk(server->cache, arrivals->digests, count, chains);
-    for (unsigned i = 0; i < count; i++)
-        if (chains[i])
-            prefetch(chains[i], 0, HEADER_LINES * CACHE_LINE);
+    /* Prefetches in a row would wait for each other's page walks, so answers go between them. */
+    for (unsigned i = 0; i < MIN_OF(count, HEADER_LEAD); i++)
+        prefetch_header(chains[i]);
     for (unsigned i = 0; i < count; i++) {
+        if (i + HEADER_LEAD < count)
+            prefetch_header(chains[i + HEADER_LEAD]);
         if (chains[i])
             prefetch_content(chains[i]);
         if (!answer_plain_hit(server, &arrivals->items[i], chains[i]))
