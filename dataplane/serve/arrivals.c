@@ -14,7 +14,7 @@
 #define IMMEDIATE_COPY_LIMIT (16 * KIB)
 /* The header, the URL and the start of the head; then, once the size is known, the rest. */
 #define HEADER_LINES 4
-#define HEADER_LEAD 4 /* requests */
+#define ONE_FRAME 1500
 #define PREFETCH_LIMIT (2 * KIB)
 
 struct arrivals *arrivals_create(struct server *server)
@@ -166,10 +166,21 @@ static bool answer_plain_hit(struct server *server, const struct arrival *arriva
     return true;
 }
 
-static void prefetch_header(const struct object *object)
+/*
+ * Under a hypervisor a prefetch can stall for its page walk. So the first pass only touches the
+ * pages that a small object may lie in, with as many walks under way together as can be.
+ */
+static void prefetch_headers(struct object *const *chains, unsigned count)
 {
-    if (object)
-        prefetch_range(object, 0, HEADER_LINES * CACHE_LINE);
+    for (unsigned i = 0; i < count; i++) {
+        if (chains[i]) {
+            __builtin_prefetch(chains[i]);
+            __builtin_prefetch((const char *)chains[i] + ONE_FRAME);
+        }
+    }
+    for (unsigned i = 0; i < count; i++)
+        if (chains[i])
+            prefetch_range(chains[i], CACHE_LINE, HEADER_LINES * CACHE_LINE);
 }
 
 /* What the port will copy at the end of the burst. */
@@ -188,12 +199,8 @@ void arrivals_serve(struct arrivals *arrivals)
     struct object *chains[ARRIVAL_BATCH];
     unsigned count = arrivals->count;
     cache_find_bulk(server->cache, arrivals->digests, count, chains);
-    /* Prefetches in a row would wait for each other's page walks, so answers go between them. */
-    for (unsigned i = 0; i < MIN_OF(count, HEADER_LEAD); i++)
-        prefetch_header(chains[i]);
+    prefetch_headers(chains, count);
     for (unsigned i = 0; i < count; i++) {
-        if (i + HEADER_LEAD < count)
-            prefetch_header(chains[i + HEADER_LEAD]);
         if (chains[i])
             prefetch_content(chains[i]);
         if (!answer_plain_hit(server, &arrivals->items[i], chains[i]))
