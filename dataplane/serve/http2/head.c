@@ -39,8 +39,8 @@ static void start_head(struct exchange *exchange)
     exchange->is_head_request = span_equals(method, SPAN("HEAD"));
     if (path.length > link_server(exchange->link)->settings->target_limit)
         exchange->fault = -HTTP_FAULT_TARGET_TOO_LONG;
-    exchange->head.data = malloc(USUAL_HEAD);
-    exchange->head.capacity = exchange->head.data ? USUAL_HEAD : 0;
+    char *buffer = malloc(USUAL_HEAD);
+    exchange->head = (struct bytes){.data = buffer, .capacity = buffer ? USUAL_HEAD : 0};
     ADD(exchange, &exchange->head, method, SPAN(" "), path.data ? path : authority,
         SPAN(" HTTP/1.1\r\n"));
     if (authority.data)
