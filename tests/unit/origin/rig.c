@@ -34,8 +34,10 @@ void rig_start(void)
 {
     /* Ahead of the real clock, which a poll that waits would otherwise bring in. */
     wheel_init(&rig.wheel, clock_now() + 3600 * SECOND);
-    struct kernel_params params = {
-        &rig.wheel, RIG_MAX_CONNECTIONS, RIG_SEND_TIMEOUT, {accept_stream, shed_stream, NULL}};
+    struct kernel_params params = {&rig.wheel,
+                                   RIG_MAX_CONNECTIONS,
+                                   RIG_SEND_TIMEOUT,
+                                   {.accept = accept_stream, .shed = shed_stream}};
     struct error error;
     rig.kernel = kernel_create(&params, &error);
     cr_assert_not_null(rig.kernel, "%s", error.message);
