@@ -1,6 +1,7 @@
 """tools/bench: its verdicts, its floor, and a short run. No speed is asserted."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -10,8 +11,9 @@ from benchmark import chart, report
 from benchmark.clients import Origin, Wrk
 from benchmark.machine import Cpus
 from benchmark.results import Reading, Results, Sample
-from benchmark.rows import Objects, Row
-from benchmark.servers import Server, Veth
+from benchmark.rows import ROWS, Objects, Row
+from benchmark.secure import Secure
+from benchmark.servers import BerthServer, Server, Veth, berth_config
 from benchmark.targets import judge
 from harness import Connection
 from lab import HOST, Nginx, Wire, cores, program
@@ -101,3 +103,16 @@ def test_a_short_run_gives_every_form_and_leaves_nothing(tmp_path):
     assert "| Berth, af_xdp |" in (tmp_path / "bench.md").read_text(encoding="utf-8")
     assert "nginx" in ElementTree.parse(tmp_path / "bench.svg").getroot().itertext()
     assert not list(Path("/dev/shm").glob("berth-bench-*"))
+
+
+@pytest.mark.root
+def test_the_tls_clients_get_hits_and_resume_only_when_asked(lab):
+    cpu = cores(1)["control"]
+    link = Veth(lab, Cpus(cpu, cpu), Wrk(lab, cpu), "sockets", Secure(lab, cpu))
+    server = BerthServer(lab, link, berth_config(link, 16 << 20))
+    for name in "https-1k", "h2-1k", "tls-full", "tls-resumed":
+        sample = server.measure(replace(ROWS[name], objects=Objects(3, 1024), connections=2), 0.7)
+        with server.turn():
+            counters = server.daemon.counters()
+        assert not sample.problem and sample.requests > 0
+        assert (counters["tls_resumed"] >= sample.requests) == (name == "tls-resumed")

@@ -13,6 +13,8 @@ import pytest
 from harness import DRIVER, Connection, Edge, pattern
 from lab import Authority, Certificate, Config, Lab, Wire, wait_until
 
+pytestmark = pytest.mark.once  # it chooses its own drivers and workers
+
 VERSIONS = [ssl.TLSVersion.TLSv1_2, ssl.TLSVersion.TLSv1_3]
 
 
@@ -247,7 +249,6 @@ def test_curl(site, option, version):
         *site.wire.curl_https("b.example")).stdout == f"hello {version}"
 
 
-@pytest.mark.once
 @pytest.mark.bypass
 @pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium")
 def test_chromium_loads_a_page_and_its_script(lab, authority, certificate):

@@ -12,6 +12,8 @@ from harness import DRIVER, Edge, Origin, pattern
 from lab import Authority, Certificate, Lab, Namespace, Nginx, Wire, wait_until
 from lab.certificates import EXPIRED
 
+pytestmark = pytest.mark.once
+
 BODY = pattern(3_000_001)
 
 

@@ -93,7 +93,8 @@ class Scene:
                     "tls": self._authority.issue(tenant.host).config}
                    for tenant in TENANTS]
         self.berth = Berth(self._lab, self.wire.server,
-                           {**self.wire.listeners(https=True), "cores": cores(1), "tenants": tenants,
+                           {**self.wire.listeners(https=True), "cores": cores(1),
+                            "tenants": tenants,
                             "cache": {"size": f"{CACHE_BYTES // MIB}MiB", "slot": "1MiB"}})
         self.processes.append(self.berth.process)
 
@@ -117,7 +118,7 @@ class Scene:
         wire = self.wire
         through = "a kernel socket" if wire.driver == "sockets" else f"DPDK's {wire.driver} driver"
         say(f"\nBerth serves {wire.url()} through {through}.")
-        say(f"HTTPS and HTTP/2 are on port {wire.https_port}, with certificates made just now.")
+        say(f"HTTPS and HTTP/2 are on port {wire.https_port}, with new certificates.")
         say(f"{REQUESTS_PER_SECOND:,} Zipf requests a second share {CACHE_BYTES // MIB} MiB of "
             "cache. Watch the slots go where they pay:")
         for tenant in TENANTS:

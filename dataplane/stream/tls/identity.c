@@ -94,9 +94,10 @@ static int try_out(const struct tls_identity *identity, const char *path, struct
     SSL_CTX_free(context);
     if (is_usable)
         return 0;
-    return error_set(error, -EINVAL,
-                     "%s cannot be used: %s; use RSA of 2048 bits or more, or ECDSA", path,
-                     ERR_reason_error_string(ERR_peek_error()) ?: "out of memory");
+    return error_set(
+        error, -EINVAL,
+        "%s cannot be used: %s; use ECDSA or RSA of 2048 bits or more, signed with SHA-256", path,
+        ERR_reason_error_string(ERR_peek_error()) ?: "out of memory");
 }
 
 static int add(struct tls_identity *identity, const char *certificate_path, const char *key_path,

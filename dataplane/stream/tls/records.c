@@ -15,7 +15,7 @@ static int bio_read(BIO *bio, char *buffer, size_t size, size_t *count)
 {
     struct tls_stream *secure = BIO_get_data(bio);
     struct span input;
-    int result = secure->error ? secure->error : stream_peek(secure->lower, &input);
+    int result = secure->error < 0 ? secure->error : stream_peek(secure->lower, &input);
     BIO_clear_retry_flags(bio);
     if (result == -EAGAIN)
         BIO_set_retry_read(bio);
