@@ -95,7 +95,7 @@ static int on_header(nghttp2_session *session, const nghttp2_frame *frame,
     }
     if (exchange->head_is_whole) /* trailers are dropped, as they are in HTTP/1 */
         return 0;
-    if (name.data[0] == ':')
+    if (name.length > 0 && name.data[0] == ':')
         keep_pseudo_field(exchange, name, value_buffer);
     else
         add_field(exchange, name, value);

@@ -1,4 +1,6 @@
 /* The client of a request that came over HTTP/2: turns its response into frames. */
+#include <assert.h>
+
 #include "dataplane/serve/http2/link.h"
 #include "dataplane/serve/request.h"
 
@@ -108,6 +110,7 @@ static int send_data(nghttp2_session *session UNUSED, nghttp2_frame *frame UNUSE
     exchange->queued -= length;
     while (length > 0) {
         struct piece *first = &exchange->first;
+        assert(first->hold); /* no more was offered than is queued */
         struct piece part = piece_part(first, 0, MIN_OF(length, first->length));
         stream_write(link->stream, &part, 1);
         length -= part.length;
