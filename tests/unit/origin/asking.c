@@ -30,7 +30,12 @@ void asking_stop(void)
 static void create_origins(void)
 {
     struct origin_group groups[] = {[LONE] = {asking.addresses, 1}, [PAIR] = {asking.addresses, 2}};
-    struct origins_params params = {rig.kernel, &rig.wheel, &asking.settings, groups, 2, 4};
+    struct origins_params params = {.kernel = rig.kernel,
+                                    .wheel = &rig.wheel,
+                                    .settings = &asking.settings,
+                                    .groups = groups,
+                                    .group_count = 2,
+                                    .max_exchanges = 4};
     struct error error;
     asking.origins = origins_create(&params, &error);
     cr_assert_not_null(asking.origins, "%s", error.message);

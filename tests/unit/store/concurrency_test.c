@@ -149,7 +149,7 @@ static void *stream(void *argument)
     return NULL;
 }
 
-Test(concurrency, followers_on_other_workers_read_a_body_as_it_grows, .timeout = 120)
+Test(concurrency, followers_on_other_workers_read_a_body_as_it_grows)
 {
     struct store *store = fixture_open(WORKERS, MIB);
     struct body *body = body_create(store->transient, HTTP_LENGTH_UNKNOWN);

@@ -1,0 +1,46 @@
+#include <string.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "tests/unit/store/plain/criterion/criterion.h"
+
+static struct plain_test *tests;
+
+void plain_register(struct plain_test *test)
+{
+    test->next = tests;
+    tests = test;
+}
+
+static bool passes(const struct plain_test *test)
+{
+    const struct plain_test *suite = tests;
+    while (suite && (suite->name || strcmp(suite->suite, test->suite) != 0))
+        suite = suite->next;
+    int status = -1;
+    pid_t child = fork();
+    if (child != 0)
+        return waitpid(child, &status, 0) == child && status == 0;
+    if (suite)
+        suite->init();
+    test->run();
+    if (suite)
+        suite->fini();
+    exit(0);
+}
+
+int main(void)
+{
+    unsigned passed = 0;
+    unsigned failed = 0;
+    for (const struct plain_test *test = tests; test; test = test->next) {
+        if (test->name && passes(test)) {
+            passed++;
+        } else if (test->name) {
+            fprintf(stderr, "FAIL %s::%s\n", test->suite, test->name);
+            failed++;
+        }
+    }
+    printf("Passing: %u | Failing: %u\n", passed, failed);
+    return failed > 0;
+}
