@@ -117,6 +117,7 @@ int index_add(struct index *index, struct object *object)
 {
     /* Release, both: a reader that sees the object listed sees all of it. */
     __atomic_store_n(&object->next, index_find(index, object->node.digest), __ATOMIC_RELEASE);
+    object->was_listed = true;
     __atomic_store_n(&object->listing, OBJECT_LISTED, __ATOMIC_RELEASE);
     if (set_chain(index, object->node.digest, object) < 0) {
         __atomic_store_n(&object->listing, OBJECT_DELISTED, __ATOMIC_RELEASE);

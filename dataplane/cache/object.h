@@ -51,6 +51,7 @@ struct object {
     bool is_secure : 1;
     bool in_dpdk_memory : 1;
     uint8_t listing;  /* atomic; written by the shard's owner */
+    bool was_listed;  /* final once `listing` has left OBJECT_UNLISTED */
     bool invalidated; /* atomic; any worker sets it, so that look-ups pass it over at once */
     char text[];
 };

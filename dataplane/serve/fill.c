@@ -3,7 +3,7 @@
 
 /* A finished body of unknown length up to this size is copied into blocks that fit it. */
 #define REPACK_LIMIT (256 * KIB)
-#define CONTINUATION_SIZE MIB
+#define CONTINUATION_SIZE (4 * MIB)
 
 static struct object *create_in(struct arena *arena, struct server *server,
                                 struct object_params params, uint64_t length)

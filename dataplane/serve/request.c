@@ -177,7 +177,8 @@ static enum step_result await_listing(struct request *request)
         if (object_listing(object) == OBJECT_UNLISTED)
             return request_watch(request, request->claim->body, changes);
     }
-    request->status.stored = object_listing(object) == OBJECT_LISTED;
+    /* By now a tighter copy may have taken its place. */
+    request->status.stored = object_listing(object) != OBJECT_UNLISTED && object->was_listed;
     request_count(request, false);
     return deliver_start(request, object);
 }

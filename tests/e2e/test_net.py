@@ -131,6 +131,8 @@ def test_a_link_that_returns_is_announced_and_used(lab, driver):
     wire.client.sysctl("net.ipv6.conf.client0.keep_addr_on_down", 1)
     edge.origin.serve("/body", BODY)
     wait_until(lambda: edge.counter("net_announcements") > 0, "announcements at the start")
+    wait_until(lambda: edge.counter("port_links_up") == 1, "the link to be up")
+    changes = edge.counter("port_link_changes")
     with edge.connect() as connection:
         for end in (wire.client_end, wire.server_end):
             assert connection.get("/body").body == BODY
@@ -146,7 +148,7 @@ def test_a_link_that_returns_is_announced_and_used(lab, driver):
                     pass
         assert connection.get("/body").body == BODY
     reach(edge, wire.client, wire.address6)
-    assert edge.counter("port_link_changes") == 4
+    assert edge.counter("port_link_changes") == changes + 4
     assert "the link is down" in edge.berth.process.log
 
 

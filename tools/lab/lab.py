@@ -30,7 +30,7 @@ def _handling(handler: SignalHandler, *numbers: signal.Signals) -> Iterator[None
 @contextlib.contextmanager
 def _interruptible() -> Iterator[None]:
     """Makes SIGTERM and SIGHUP unwind the stack, as Ctrl-C does."""
-    with _handling(signal.default_int_handler, signal.SIGTERM, signal.SIGHUP):
+    with _handling(signal.default_int_handler, signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         yield
 
 

@@ -279,8 +279,8 @@ void sessions_destroy(struct sessions *sessions)
 {
     if (!sessions)
         return;
-    while (!list_is_empty(&sessions->all))
-        session_end(CONTAINER_OF(sessions->all.next, struct session, all), true);
+    list_for_each_safe(link, &sessions->all)
+        session_end(CONTAINER_OF(link, struct session, all), true);
     pool_release(&sessions->pool);
     arrivals_destroy(sessions->arrivals);
     free(sessions);

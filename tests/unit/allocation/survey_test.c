@@ -149,7 +149,8 @@ Test(survey, millions_of_requests_yield_about_the_budget_and_spare_a_light_tenan
     begin(3, 1000);
     for (unsigned second = 0; second < 6; second++) {
         double offered = offer(0, 4e6, 0, 0) + offer(1, 1e6, 0, 0) + offer(2, 300, 0, 0);
-        cr_assert(second == 0 || (offered > 8000 && offered <= 30000), "%f", offered);
+        cr_assert(second == 0 || (offered > 0.4 * survey.budget && offered <= 1.5 * survey.budget),
+                  "%f", offered);
         survey_step(&survey, activity, 1);
     }
     cr_assert_eq(survey.curves[2].finest, 0);
@@ -166,7 +167,7 @@ Test(survey, a_very_hot_key_is_shut_out_and_still_counts)
     begin(1, 1000);
     unsigned floods = 0;
     for (unsigned second = 0; second < 300; second++) {
-        floods += offer(0, 1e5, 2e6, UINT32_MAX / 300) > 30000;
+        floods += offer(0, 1e5, 2e6, UINT32_MAX / 300) > 1.5 * survey.budget;
         survey_step(&survey, activity, 1);
     }
     cr_assert_leq(floods, 2);

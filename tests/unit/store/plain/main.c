@@ -6,6 +6,16 @@
 
 static struct plain_test *tests;
 
+/*
+ * Debian's libraries are not instrumented: the sanitizer sees their calls to memcpy and to locks,
+ * but not the atomics that order them. Accesses to Berth's own data are all still checked.
+ */
+const char *__tsan_default_suppressions(void);
+const char *__tsan_default_suppressions(void)
+{
+    return "mutex:libjemalloc.so\nrace:libjemalloc.so\nrace:librte_hash.so\n";
+}
+
 void plain_register(struct plain_test *test)
 {
     test->next = tests;

@@ -31,7 +31,7 @@ void plain_register(struct plain_test *test);
 
 #define Test(group, title)                                                                         \
     static void title(void);                                                                       \
-    PLAIN_REGISTER(title, .suite = #group, .name = #title, .run = title)                           \
+    PLAIN_REGISTER(title, .suite = #group, .name = #title, .run = (title))                         \
     static void title(void)
 
 #define cr_assert(condition, ...)                                                                  \
