@@ -14,12 +14,13 @@ from lab import HOST, Lab, LabError, free_hugepage_bytes, namespaces_available, 
 from . import chart, machine, peers, probes, report
 from .results import Results
 from .rounds import Plan, say, side_by_side
-from .rows import LABELS, MANY_OBJECTS, MIB, NOT_QUICK, PEERS, PROBES, ROWS, SERVERS, SIDE_BY_SIDE
+from .rows import (LABELS, MANY_OBJECTS, MIB, NOT_QUICK, NOT_QUICK_RUNS, PEERS, PROBES, ROWS,
+                   SERVERS, SIDE_BY_SIDE)
 from .servers import CACHE_BYTES
 
 ROOT = Path(__file__).resolve().parents[2]
 OVERHEAD_BYTES = 128 * MIB  # of hugepages, for a DPDK process beyond its cache
-FULL, QUICK = (3, 1.7), (1, 0.7)  # rounds, and seconds in each run
+FULL, QUICK = (3, 1.7), (1, 0.5)  # rounds, and seconds in each run
 
 
 def _some_of(known: Collection[str]) -> Callable[[str], tuple[str, ...]]:
@@ -58,7 +59,7 @@ def _parse_arguments() -> argparse.Namespace:
         "The exit status is 1 if any run was invalid. A missed target does not change it.")
     add = parser.add_argument
     add("--quick", action="store_true",
-        help="one short round, in under two minutes; of the TLS rows only https-1k")
+        help="one short round, in under two minutes; without TLS")
     add("--json", action="store_true", help="print JSON in place of the tables")
     add("--rows", type=_some_of(titles), metavar="A,B", help="only these")
     add("--servers", type=_some_of(SERVERS), default=SERVERS, metavar="A,B", help="only these")
@@ -147,10 +148,11 @@ def _run(arguments: argparse.Namespace) -> int:
     rows = arguments.rows or tuple(name for name in (*ROWS, *PROBES) if name not in left_out)
     plan = Plan(rows, arguments.servers, arguments.rounds or rounds,
                 arguments.seconds or seconds, arguments.cpus or machine.Cpus.last_two(),
-                output if arguments.profile else None)
+                output if arguments.profile else None, NOT_QUICK_RUNS if left_out else ())
     results = Results(_describe(plan, build))
     if left_out:
-        results.setup["Left out"] = f"{', '.join(left_out)}; name them with --rows"
+        results.setup["Left out"] = (f"{', '.join(left_out)}; objects over af_xdp; Varnish with "
+                                     "100,000 objects. --rows measures them")
     output.mkdir(parents=True, exist_ok=True)
     os.sched_setaffinity(0, {plan.cpus.client})
 

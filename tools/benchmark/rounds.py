@@ -24,9 +24,11 @@ class Plan:
     seconds: float
     cpus: Cpus
     profiles: Optional[Path] = None  # the folder for them, if they are wanted
+    left_out: tuple[tuple[str, str], ...] = ()  # pairs of a row and a server
 
     def servers_of(self, row: Row) -> list[str]:
-        return [name for name in row.servers if name in self.servers and row.name in self.rows]
+        return [name for name in row.servers if name in self.servers and row.name in self.rows
+                and (row.name, name) not in self.left_out]
 
 
 def say(words: str) -> None:

@@ -116,4 +116,6 @@ ROWS = {row.name: row for row in (*SIDE_BY_SIDE, MANY_OBJECTS)}
 PROBES = {"object-memory": "Memory for each object", "idle-memory": "Memory for an idle connection",
           "cycles": "Cycles for each request", "tls-memory": "Memory for an idle TLS connection"}
 
-NOT_QUICK = (*(row.name for row in SECURE if row.name != "https-1k"), "tls-memory")
+NOT_QUICK = (*(row.name for row in SECURE), "tls-memory")
+# Filling Berth with a million objects over veth, and Varnish with 100,000, takes a minute.
+NOT_QUICK_RUNS = (("objects", "berth"), *((row, "varnish") for row in ("1k", "latency", "close")))
