@@ -44,17 +44,6 @@ static int finish_tcp_ports(struct reader *reader, const char *listener, struct 
     return 0;
 }
 
-static bool is_in_subnet(const struct address *address, const struct interface_address *subnet)
-{
-    if (address_is_ipv4(address) != address_is_ipv4(&subnet->address))
-        return false;
-    unsigned bits = subnet->prefix_length + (address_is_ipv4(address) ? 96 : 0);
-    for (unsigned bit = 0; bit < bits; bit++)
-        if ((address->bytes[bit / 8] ^ subnet->address.bytes[bit / 8]) & (0x80 >> bit % 8))
-            return false;
-    return true;
-}
-
 static bool is_neighbour(const struct port_settings *port, const struct address *gateway)
 {
     static const struct interface_address link_local = {{.bytes = {0xfe, 0x80}}, 10};
@@ -63,8 +52,9 @@ static bool is_neighbour(const struct port_settings *port, const struct address 
         const struct interface_address *own = &port->addresses[i];
         if (address_equals(gateway, &own->address))
             return false;
-        is_on_link |= is_in_subnet(gateway, own) ||
-                      (!address_is_ipv4(&own->address) && is_in_subnet(gateway, &link_local));
+        is_on_link |= address_in_subnet(gateway, &own->address, own->prefix_length) ||
+                      (!address_is_ipv4(&own->address) &&
+                       address_in_subnet(gateway, &link_local.address, link_local.prefix_length));
     }
     return is_on_link;
 }

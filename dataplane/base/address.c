@@ -3,6 +3,18 @@
 #include <arpa/inet.h>
 #include <errno.h>
 
+bool address_in_subnet(const struct address *address, const struct address *subnet,
+                       unsigned prefix_length)
+{
+    if (address_is_ipv4(address) != address_is_ipv4(subnet))
+        return false;
+    unsigned bits = prefix_length + (address_is_ipv4(address) ? 96 : 0);
+    for (unsigned bit = 0; bit < bits; bit++)
+        if ((address->bytes[bit / 8] ^ subnet->bytes[bit / 8]) & (0x80 >> bit % 8))
+            return false;
+    return true;
+}
+
 int address_parse(const char *text, struct address *address)
 {
     uint32_t ipv4;

@@ -33,6 +33,10 @@ static inline bool address_equals(const struct address *a, const struct address 
     return memcmp(a->bytes, b->bytes, sizeof(a->bytes)) == 0;
 }
 
+/* `prefix_length` is in the subnet's own family. An address of the other family is never in it. */
+bool address_in_subnet(const struct address *address, const struct address *subnet,
+                       unsigned prefix_length);
+
 int address_parse(const char *text, struct address *address);
 
 /* Returns `text`. */

@@ -209,7 +209,7 @@ void cache_invalidate(struct cache *cache, const struct key *key, uint64_t time)
     for (struct object *object = cache_find(cache, key->digest); object;
          object = object_next(object))
         if (object_listing(object) == OBJECT_LISTED && object->tenant == key->tenant)
-            __atomic_store_n(&object->invalidated, true, __ATOMIC_RELAXED); /* object_answers */
+            object_invalidate(object);
     tell_owner(
         cache, key->digest,
         (struct letter){

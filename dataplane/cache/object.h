@@ -146,6 +146,12 @@ static inline struct object *object_next(const struct object *object)
     return __atomic_load_n(&object->next, __ATOMIC_ACQUIRE); /* as object_listing */
 }
 
+/* Any worker: hides it from look-ups at once. Relaxed, for the reason in object_is_current. */
+static inline void object_invalidate(struct object *object)
+{
+    __atomic_store_n(&object->invalidated, true, __ATOMIC_RELAXED);
+}
+
 /* False once it has been evicted, replaced, purged or invalidated. */
 static inline bool object_is_current(const struct object *object)
 {

@@ -49,11 +49,9 @@ struct upstream_request {
     void *context;
 };
 
-#define UPSTREAM_LENGTH_UNKNOWN UINT64_MAX
-
 struct upstream_response {
     const struct http_head *head; /* valid until the next call on any upstream, or flush */
-    uint64_t length;              /* of the body that follows: 0 for HEAD, 204 and 304 */
+    uint64_t length; /* of the body that follows: 0 for HEAD, 204, 304; or HTTP_LENGTH_UNKNOWN */
 };
 
 /* NULL if the worker has too many exchanges. Other failures come from upstream_read_head. */

@@ -2,7 +2,6 @@
 #include <sys/random.h>
 
 #include "dataplane/http/conditional.h"
-#include "dataplane/http/date.h"
 #include "dataplane/http/writer.h"
 #include "dataplane/serve/request.h"
 
@@ -170,10 +169,7 @@ static enum step_result send_unsatisfiable(struct request *request, uint64_t len
 {
     struct reply reply;
     begin(request, &reply, 416, 0);
-    http_write_status_line(&reply.head, 416);
-    text_add(&reply.head, SPAN("Date: "));
-    http_write_date(&reply.head, (int64_t)(clock_wall() / SECOND));
-    text_add(&reply.head, SPAN("\r\n"));
+    reply_add_own_start(&reply, 416);
     http_write_unsatisfied_range(&reply.head, length);
     add_own_fields(request, &reply);
     request_respond(request, &reply);

@@ -8,6 +8,14 @@
 #include "dataplane/http/fault.h"
 #include "dataplane/http/writer.h"
 
+void reply_add_own_start(struct reply *reply, unsigned status)
+{
+    http_write_status_line(&reply->head, status);
+    text_add(&reply->head, SPAN("Date: "));
+    http_write_date(&reply->head, (int64_t)(clock_wall() / SECOND));
+    text_add(&reply->head, SPAN("\r\n"));
+}
+
 static void add_ttl(struct text *head, int64_t ttl)
 {
     text_add(head, SPAN("; ttl="));
@@ -73,10 +81,8 @@ void reply_refuse(struct server *server, struct client *client, const struct ref
     reply_begin(&reply, server, refusal->omit_body ? REPLY_BODY_OMITTED : REPLY_BODY_FOLLOWS,
                 body.length);
     reply.is_last = refusal->is_last;
-    http_write_status_line(&reply.head, refusal->status);
-    text_add(&reply.head, SPAN("Date: "));
-    http_write_date(&reply.head, (int64_t)(clock_wall() / SECOND));
-    text_add(&reply.head, SPAN("\r\nContent-Type: text/plain\r\nCache-Control: no-store\r\n"));
+    reply_add_own_start(&reply, refusal->status);
+    text_add(&reply.head, SPAN("Content-Type: text/plain\r\nCache-Control: no-store\r\n"));
     if (refusal->status == 405)
         text_add(&reply.head, SPAN("Allow: GET, HEAD, POST, PUT, DELETE, PATCH, OPTIONS\r\n"));
     if (refusal->status == 503)

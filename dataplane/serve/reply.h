@@ -33,6 +33,9 @@ static inline enum reply_body reply_body_for(enum http_method method, unsigned s
     return method == HTTP_HEAD ? REPLY_BODY_OMITTED : REPLY_BODY_FOLLOWS;
 }
 
+/* The status line and Date of a response that Berth makes itself. */
+void reply_add_own_start(struct reply *reply, unsigned status);
+
 void reply_add_cache_status(struct reply *reply, const struct cache_status *status, int64_t ttl);
 
 /* Age and Cache-Status, for a response from the store. */

@@ -185,7 +185,7 @@ static enum step_result give_up_version(struct fetch *fetch)
     for (struct object *object = cache_find(server->cache, sliced->node.digest); object;
          object = object_next(object)) {
         if (object_listing(object) == OBJECT_LISTED && object->body == sliced->body) {
-            __atomic_store_n(&object->invalidated, true, __ATOMIC_RELAXED); /* object_answers */
+            object_invalidate(object);
             cache_remove(server->cache, object);
         }
     }

@@ -19,7 +19,6 @@ struct host_slot {
 
 struct tenants {
     const struct tenant_settings *settings;
-    unsigned count;
     const struct key_secret *secret;
     size_t mask;
     const struct tls_identity *default_identity;
@@ -46,7 +45,7 @@ struct tenants *tenants_create(const struct tenant_settings *settings, unsigned 
     struct tenants *tenants = calloc(1, sizeof(*tenants) + size * sizeof(struct host_slot));
     if (!tenants)
         return NULL;
-    *tenants = (struct tenants){settings, count, secret, size - 1, NULL};
+    *tenants = (struct tenants){settings, secret, size - 1, NULL};
     for (unsigned tenant = 0; tenant < count; tenant++) {
         if (!tenants->default_identity)
             tenants->default_identity = settings[tenant].identity;
@@ -62,11 +61,6 @@ struct tenants *tenants_create(const struct tenant_settings *settings, unsigned 
 void tenants_destroy(struct tenants *tenants)
 {
     free(tenants);
-}
-
-unsigned tenants_count(const struct tenants *tenants)
-{
-    return tenants->count;
 }
 
 const struct tenant_settings *tenants_get(const struct tenants *tenants, unsigned tenant)

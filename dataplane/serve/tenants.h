@@ -13,7 +13,6 @@ struct tenants *tenants_create(const struct tenant_settings *settings, unsigned 
                                const struct key_secret *secret);
 void tenants_destroy(struct tenants *tenants);
 
-unsigned tenants_count(const struct tenants *tenants);
 const struct tenant_settings *tenants_get(const struct tenants *tenants, unsigned tenant);
 
 /* The owner of a lower-case host: by its name, else by the longest wildcard. -ENOENT if none. */

@@ -1,6 +1,5 @@
 #include "dataplane/stream/bypass/bypass.h"
 
-#include <limits.h>
 #include <stdlib.h>
 #include <sys/random.h>
 
@@ -150,16 +149,8 @@ static void on_ready(struct tcp_connection *connection)
 
 static bool are_siblings(const struct local *a, const struct local *b)
 {
-    const struct address *first = &a->address->address;
-    const struct address *second = &b->address->address;
-    unsigned bits = a->address->prefix_length + (address_is_ipv4(first) ? 96 : 0);
-    if (a->port != b->port || a->address->prefix_length != b->address->prefix_length ||
-        address_is_ipv4(first) != address_is_ipv4(second))
-        return false;
-    for (unsigned bit = 0; bit < bits; bit++)
-        if ((first->bytes[bit / CHAR_BIT] ^ second->bytes[bit / CHAR_BIT]) & 0x80 >> bit % CHAR_BIT)
-            return false;
-    return true;
+    return a->port == b->port && a->address->prefix_length == b->address->prefix_length &&
+           address_in_subnet(&a->address->address, &b->address->address, b->address->prefix_length);
 }
 
 static void list_locals(struct local *locals, const struct bypass_params *params, uint16_t seed)
