@@ -1,4 +1,5 @@
 subdir('allocation')
 subdir('config')
+subdir('accesslog')
 subdir('core')
 subdir('admin')

@@ -5,31 +5,19 @@
 #include <rte_launch.h>
 #include <rte_lcore.h>
 
-#include "dataplane/net/counters.h"
-#include "dataplane/tcp/counters.h"
-#include "dataplane/worker.h"
+#include "dataplane/serve/access_ring.h"
+#include "dataplane/state.h"
 
 /* A connection may have a few objects queued; beyond the pins, bodies are copied. */
 #define PINS_PER_CONNECTION 4
 #define SPARE_PINS 65536
-
-struct dataplane {
-    const struct dataplane_settings *settings;
-    struct store *store;
-    struct tenants *tenants;
-    struct tls_tickets *tickets;
-    struct network *network;
-    struct worker *workers;
-    unsigned launched;
-    unsigned next_sampler;
-};
 
 static struct store_params store_params_of(const struct dataplane_settings *settings)
 {
     return (struct store_params){
         .worker_count = settings->worker_count,
         .capacity = settings->slots * settings->slot_bytes,
-        .tenant_count = settings->tenant_count,
+        .tenant_count = MAX_TENANT_IDS,
         .max_objects = settings->max_objects,
         .max_variants = settings->max_variants,
         .max_pins = (size_t)worker_connections(settings) * PINS_PER_CONNECTION + SPARE_PINS,
@@ -52,11 +40,12 @@ static int open_store(struct dataplane *dataplane, struct error *error)
 {
     const struct dataplane_settings *settings = dataplane->settings;
     int numa_nodes[MAX_WORKERS];
-    uint64_t quotas[MAX_TENANTS];
+    uint64_t quotas[MAX_TENANT_IDS] = {0};
     for (unsigned worker = 0; worker < settings->worker_count; worker++)
         numa_nodes[worker] = (int)rte_lcore_to_socket_id(worker + 1);
     for (unsigned tenant = 0; tenant < settings->tenant_count; tenant++)
-        quotas[tenant] = settings->tenants[tenant].slots * settings->slot_bytes;
+        quotas[settings->tenants[tenant].id] =
+            settings->tenants[tenant].slots * settings->slot_bytes;
     struct store_params params = store_params_of(settings);
     params.numa_nodes = numa_nodes;
     params.quotas = quotas;
@@ -96,11 +85,13 @@ static int prepare_workers(struct dataplane *dataplane, struct error *error)
     dataplane->tickets = tls_tickets_create();
     int result = dataplane->tickets ? 0 : error_set(error, -ENOMEM, "out of memory");
     for (unsigned index = 0; index < settings->worker_count && result == 0; index++) {
-        result = worker_init(&dataplane->workers[index],
-                             &(struct worker_params){settings, index, dataplane->tenants,
-                                                     dataplane->store, dataplane->tickets,
-                                                     dataplane->network},
-                             error);
+        dataplane->access_rings[index] = access_ring_create();
+        result =
+            worker_init(&dataplane->workers[index],
+                        &(struct worker_params){settings, index, dataplane->tenants,
+                                                dataplane->store, dataplane->tickets,
+                                                dataplane->network, dataplane->access_rings[index]},
+                        error);
         kernels[index] = dataplane->workers[index].kernel;
     }
     for (unsigned i = 0; i < settings->socket_count && result == 0; i++)
@@ -121,6 +112,7 @@ struct dataplane *dataplane_create(const struct dataplane_settings *settings, st
         return NULL;
     }
     dataplane->settings = settings;
+    dataplane->unreleased = settings->worker_count;
     dataplane->workers = memset(workers, 0, size);
     if (open_ports(dataplane, error) < 0 || open_store(dataplane, error) < 0 ||
         prepare_workers(dataplane, error) < 0) {
@@ -144,16 +136,24 @@ int dataplane_start(struct dataplane *dataplane, struct error *error)
     return 0;
 }
 
-void dataplane_destroy(struct dataplane *dataplane)
+void dataplane_stop(struct dataplane *dataplane)
 {
-    if (!dataplane)
-        return;
     for (unsigned index = 0; index < dataplane->launched; index++)
         worker_stop(&dataplane->workers[index]);
     for (unsigned index = 0; index < dataplane->launched; index++)
         rte_eal_wait_lcore(index + 1);
-    for (unsigned index = 0; index < dataplane->settings->worker_count; index++)
-        worker_release(&dataplane->workers[index]);
+    dataplane->launched = 0;
+    for (; dataplane->unreleased > 0; dataplane->unreleased--)
+        worker_release(&dataplane->workers[dataplane->unreleased - 1]);
+}
+
+void dataplane_destroy(struct dataplane *dataplane)
+{
+    if (!dataplane)
+        return;
+    dataplane_stop(dataplane);
+    for (unsigned index = 0; index < MAX_WORKERS; index++)
+        access_ring_destroy(dataplane->access_rings[index]);
     /* The ports go before the store: packets in their rings may still hold objects. */
     if (dataplane->network)
         network_destroy(dataplane->network);
@@ -170,12 +170,13 @@ int dataplane_send(struct dataplane *dataplane, const struct command *command)
     for (unsigned index = 0; index < count; index++)
         if (rte_ring_full(dataplane->workers[index].commands))
             return -ENOBUFS;
-    if (command->kind == COMMAND_PURGE) {
-        command->purge->order.rule.time = clock_now();
-        command->purge->order.unfinished = count;
-    }
+    struct command sent = *command;
+    if (sent.kind == COMMAND_ERRAND)
+        sent.errand->unfinished = count;
+    else
+        sent.tenant = dataplane->settings->tenants[sent.tenant].id;
     for (unsigned index = 0; index < count; index++) {
-        ring_put(dataplane->workers[index].commands, command, sizeof(*command), 1);
+        ring_put(dataplane->workers[index].commands, &sent, sizeof(sent), 1);
         worker_wake(&dataplane->workers[index]);
     }
     return 0;
@@ -191,120 +192,51 @@ unsigned dataplane_take_samples(struct dataplane *dataplane, struct key_sample *
         count +=
             ring_take(worker->sample_ring, samples + count, sizeof(*samples), capacity - count);
     }
-    return count;
+    unsigned kept = 0;
+    for (unsigned i = 0; i < count; i++) {
+        int tenant = dataplane_tenant_index(dataplane, samples[i].tenant);
+        if (tenant >= 0) {
+            samples[kept] = samples[i];
+            samples[kept++].tenant = tenant;
+        }
+    }
+    return kept;
 }
 
-static int aim_at_url(const struct dataplane *dataplane, struct purge *purge, const char *url,
-                      size_t room, struct error *error)
+int dataplane_tenant_index(const struct dataplane *dataplane, unsigned id)
 {
-    struct purge_rule *rule = &purge->order.rule;
-    struct http_target target;
-    if (http_parse_url(span_of(url), &target) < 0)
+    return tenants_index(dataplane->tenants, id);
+}
+
+int dataplane_key_of(const struct dataplane *dataplane, struct span url, struct http_target *target,
+                     struct text *out, struct key *key, struct error *error)
+{
+    if (http_parse_url(url, target) < 0)
         return error_set(error, -EINVAL, "not a URL; write it as http://HOST/PATH");
-    int tenant = tenants_find(dataplane->tenants, target.host);
+    int tenant = tenants_find(dataplane->tenants, target->host);
     if (tenant < 0)
-        return error_set(error, -ENOENT, "no tenant owns the host %.*s", (int)target.host.length,
-                         target.host.data);
-    struct text text = text_in(purge->subject, room);
-    struct key key = tenants_key(dataplane->tenants, tenant, &target, &text);
-    rule->tenant = tenant;
-    rule->subject = key.url;
-    purge->order.digest = key.digest;
+        return error_set(error, -ENOENT, "no tenant owns the host %.*s", (int)target->host.length,
+                         target->host.data);
+    *key = tenants_key(dataplane->tenants, tenant, target, out);
     return 0;
 }
 
-struct purge *dataplane_purge_create(struct dataplane *dataplane, enum purge_kind kind,
-                                     unsigned tenant, const char *subject, struct error *error)
+struct access_ring *dataplane_access_ring(struct dataplane *dataplane, unsigned worker)
 {
-    static const enum purge_scope scopes[] = {[PURGE_URL] = PURGE_SCOPE_URL,
-                                              [PURGE_PREFIX] = PURGE_SCOPE_PREFIX,
-                                              [PURGE_TAG] = PURGE_SCOPE_TAG,
-                                              [PURGE_TENANT] = PURGE_SCOPE_TENANT};
-    subject = kind == PURGE_TENANT ? "" : subject;
-    size_t length = strlen(subject);
-    struct purge *purge = calloc(1, sizeof(*purge) + length);
-    if (!purge) {
-        error_format(error, "out of memory");
-        return NULL;
-    }
-    purge->order.rule = (struct purge_rule){.scope = scopes[kind], .tenant = tenant};
-    if (kind == PURGE_TAG || kind == PURGE_TENANT) {
-        purge->order.rule.subject = (struct span){memcpy(purge->subject, subject, length), length};
-    } else if (aim_at_url(dataplane, purge, subject, length, error) < 0) {
-        free(purge);
-        return NULL;
-    }
-    return purge;
+    return dataplane->access_rings[worker];
 }
 
-bool dataplane_purge_is_done(const struct purge *purge, uint64_t *objects)
+enum errand_result dataplane_begin_drain(struct errand *errand UNUSED, struct worker *worker,
+                                         bool is_first)
 {
-    /* Acquire: pairs with each shard's release, after its last addition to the count. */
-    if (__atomic_load_n(&purge->order.unfinished, __ATOMIC_ACQUIRE) != 0)
-        return false;
-    *objects = purge->order.removed;
-    return true;
+    if (is_first)
+        front_begin_drain(worker->front);
+    return front_wind_down(worker->front) ? ERRAND_MORE : ERRAND_DONE;
 }
 
-void dataplane_purge_free(struct purge *purge)
+enum errand_result dataplane_end_drain(struct errand *errand UNUSED, struct worker *worker,
+                                       bool is_first UNUSED)
 {
-    free(purge);
-}
-
-struct tenant_figures dataplane_tenant_figures(const struct dataplane *dataplane, unsigned tenant)
-{
-    struct partition_usage usage = store_tenant_usage(dataplane->store, tenant);
-    struct tenant_figures figures = {.used_bytes = usage.bytes,
-                                     .objects = usage.objects,
-                                     .evictions = usage.evictions,
-                                     .refill_objects = usage.refill_objects,
-                                     .refill_bytes = usage.refill_bytes};
-    for (unsigned index = 0; index < dataplane->settings->worker_count; index++) {
-        const struct tenant_counters *part =
-            &dataplane->workers[index].server->tenant_counters[tenant];
-        figures.hits += counter_read(&part->hits);
-        figures.misses += counter_read(&part->misses);
-        figures.uncacheable += counter_read(&part->uncacheable);
-        figures.sent_bytes += counter_read(&part->sent_bytes);
-        figures.upstream_bytes += counter_read(&part->upstream_bytes);
-    }
-    figures.requests = figures.hits + figures.misses;
-    return figures;
-}
-
-const struct counter_info *dataplane_counter_table(unsigned *count)
-{
-    static const struct counter_info table[] = {
-        SERVE_COUNTERS(COUNTER_INFO) CACHE_COUNTERS(COUNTER_INFO) ORIGIN_COUNTERS(COUNTER_INFO)
-            TLS_COUNTERS(COUNTER_INFO) KERNEL_COUNTERS(COUNTER_INFO) TCP_COUNTERS(COUNTER_INFO)
-                NET_COUNTERS(COUNTER_INFO)};
-    *count = COUNT_OF(table);
-    return table;
-}
-
-static uint64_t *copy_counters(uint64_t *values, const void *counters, size_t size)
-{
-    for (size_t i = 0; i < size / sizeof(uint64_t); i++)
-        *values++ = counters ? counter_read((const uint64_t *)counters + i) : 0;
-    return values;
-}
-
-void dataplane_read_counters(const struct dataplane *dataplane, unsigned index, uint64_t *values)
-{
-    const struct worker *worker = &dataplane->workers[index];
-    struct cache_counters cache;
-    struct net_counters net = {0};
-    store_read_counters(dataplane->store, index, &cache);
-    if (dataplane->network)
-        net_read_counters(dataplane->network, index, &net);
-    values = copy_counters(values, &worker->server->counters, sizeof(struct serve_counters));
-    values = copy_counters(values, &cache, sizeof(cache));
-    values =
-        copy_counters(values, origins_counters(worker->origins), sizeof(struct origin_counters));
-    values =
-        copy_counters(values, tls_counters(front_tls(worker->front)), sizeof(struct tls_counters));
-    values = copy_counters(values, kernel_counters(worker->kernel), sizeof(struct kernel_counters));
-    values = copy_counters(values, worker->bypass ? bypass_counters(worker->bypass) : NULL,
-                           sizeof(struct tcp_counters));
-    copy_counters(values, &net, sizeof(net));
+    worker->server->is_draining = false;
+    return ERRAND_DONE;
 }

@@ -9,8 +9,16 @@ subdir('cache')
 subdir('origin')
 subdir('serve')
 
+dataplane_sources = files(
+  'changeover.c',
+  'dataplane.c',
+  'figures.c',
+  'inspection.c',
+  'purge.c',
+  'worker.c',
+)
 dataplane_needs = [serve_dep, bypass_dep, kernel_dep]
 dataplane_dep = declare_dependency(
-  link_with: static_library('dataplane', files('dataplane.c', 'worker.c'),
+  link_with: static_library('dataplane', dataplane_sources,
                             dependencies: dataplane_needs),
   dependencies: dataplane_needs)

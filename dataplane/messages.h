@@ -4,20 +4,12 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-enum purge_kind {
-    PURGE_URL,
-    PURGE_PREFIX,
-    PURGE_TAG,
-    PURGE_TENANT,
-};
-
-/* Made by dataplane_purge_create. */
-struct purge;
+struct errand;
 
 enum command_kind {
     COMMAND_SLOTS,    /* a tenant's new share. Send the losers' before the gainers'. */
     COMMAND_SAMPLING, /* sample the tenant's keys whose digest's low 32 bits are below this */
-    COMMAND_PURGE,
+    COMMAND_ERRAND,
 };
 
 /* From the control core to every worker. */
@@ -27,7 +19,7 @@ struct command {
     union {
         uint32_t slots;
         uint64_t threshold; /* 0: none, which is how workers start; 2^32: all */
-        struct purge *purge;
+        struct errand *errand;
     };
 };
 

@@ -1,4 +1,7 @@
-/* Everything that the data plane is told at the start. The configuration fills and owns it. */
+/*
+ * Everything that the data plane is told. The configuration fills and owns it. The first settings
+ * outlive the data plane, since its ports keep pointers into them; see changeover.h for later ones.
+ */
 #pragma once
 
 #include "dataplane/net/network.h"

@@ -7,6 +7,7 @@
 /* Rounds of requests and tasks between two flushes; each round may make more ready. */
 #define MAX_ROUNDS 16
 #define COMMAND_BURST 64
+#define ERRAND_BURST 16
 #define MAX_EXCHANGES 16384
 
 /* How often the kernel is polled while a port has traffic, by what might be waiting there. */
@@ -51,22 +52,41 @@ unsigned worker_connections(const struct dataplane_settings *settings)
     return (settings->max_connections + settings->worker_count - 1) / settings->worker_count;
 }
 
+int worker_prepare_origins(struct worker *worker, const struct dataplane_settings *settings)
+{
+    const struct origin_group *groups[MAX_TENANT_IDS] = {0};
+    for (unsigned tenant = 0; tenant < settings->tenant_count; tenant++)
+        groups[settings->tenants[tenant].id] = &settings->tenants[tenant].origins;
+    return origins_prepare(worker->origins, groups, MAX_TENANT_IDS);
+}
+
+void worker_switch_settings(struct worker *worker, const struct dataplane_settings *settings)
+{
+    worker->settings = settings;
+    worker->cache->shard->max_variants = settings->max_variants;
+    server_configure(worker->server, &settings->serve, settings->origin.head_limit);
+    front_limit_connections(worker->front, worker_connections(settings));
+    origins_switch(worker->origins, &settings->origin);
+    kernel_set_send_timeout(worker->kernel, settings->tcp.send_timeout);
+    if (worker->bypass)
+        bypass_set_send_timeout(worker->bypass, settings->tcp.send_timeout);
+}
+
 static int open_origins(struct worker *worker, struct error *error)
 {
-    const struct dataplane_settings *settings = worker->settings;
-    struct origin_group groups[MAX_TENANTS];
-    for (unsigned tenant = 0; tenant < settings->tenant_count; tenant++)
-        groups[tenant] = settings->tenants[tenant].origins;
     worker->origins = origins_create(&(struct origins_params){.kernel = worker->kernel,
                                                               .tls = front_tls(worker->front),
                                                               .wheel = &worker->wheel,
-                                                              .settings = &settings->origin,
-                                                              .groups = groups,
-                                                              .group_count = settings->tenant_count,
+                                                              .settings = &worker->settings->origin,
                                                               .max_exchanges = MAX_EXCHANGES},
                                      error);
     worker->server->origins = worker->origins;
-    return worker->origins ? 0 : -ENOMEM;
+    if (!worker->origins)
+        return -ENOMEM;
+    if (worker_prepare_origins(worker, worker->settings) < 0)
+        return error_set(error, -ENOMEM, "out of memory for a worker's origins");
+    worker_switch_settings(worker, worker->settings);
+    return 0;
 }
 
 static int open_transports(struct worker *worker, const struct worker_params *params,
@@ -102,6 +122,9 @@ int worker_init(struct worker *worker, const struct worker_params *params, struc
     const struct dataplane_settings *settings = params->settings;
     int numa_node = (int)rte_lcore_to_socket_id(params->index + 1);
     worker->settings = settings;
+    worker->index = params->index;
+    worker->heartbeat = clock_now();
+    worker->errands = FIFO_OF(struct errand *);
     for (unsigned other = 0; other < settings->worker_count; other++)
         worker->shares_cpu |= other != params->index &&
                               settings->worker_cpus[other] == settings->worker_cpus[params->index];
@@ -111,16 +134,15 @@ int worker_init(struct worker *worker, const struct worker_params *params, struc
     worker->commands = ring_create(sizeof(struct command), COMMAND_RING_SIZE, numa_node);
     worker->sample_ring = ring_create(sizeof(struct key_sample), SAMPLE_RING_SIZE, numa_node);
     worker->server = server_create(&(struct server_params){
-        .settings = &settings->serve,
-        .origin_head_limit = settings->origin.head_limit,
         .tenants = params->tenants,
         .cache = worker->cache,
         .wheel = &worker->wheel,
         .samples = &worker->samples,
+        .access = params->access,
         .max_requests = MAX_OF(worker_connections(settings), MAX_EXCHANGES), /* HTTP/2 has many */
         .max_fetches = 2 * MAX_EXCHANGES,
     });
-    if (!worker->commands || !worker->sample_ring || !worker->server)
+    if (!params->access || !worker->commands || !worker->sample_ring || !worker->server)
         return error_set(error, -ENOMEM,
                          "too little memory for a worker; lower limits.connections");
     /* Either transport may have a full set of handshakes; origins have pooled streams too. */
@@ -149,24 +171,48 @@ void worker_release(struct worker *worker)
     }
     ring_destroy(worker->sample_ring);
     ring_destroy(worker->commands);
+    fifo_release(&worker->errands);
+}
+
+/* Returns whether there was work. */
+static bool step_errand(struct worker *worker, struct errand *errand, bool is_first)
+{
+    enum errand_result result = errand->step(errand, worker, is_first);
+    if (result == ERRAND_DONE) /* release: see errand_is_done */
+        __atomic_sub_fetch(&errand->unfinished, 1, __ATOMIC_RELEASE);
+    else
+        fifo_push(&worker->errands, &errand);
+    return result != ERRAND_WAIT;
+}
+
+/* However many are under way, a turn steps only a few. */
+static unsigned run_errands(struct worker *worker)
+{
+    unsigned work = 0;
+    for (size_t left = MIN_OF(worker->errands.count, ERRAND_BURST); left > 0; left--) {
+        struct errand *errand = *(struct errand **)fifo_peek(&worker->errands);
+        fifo_pop(&worker->errands);
+        work += step_errand(worker, errand, false);
+    }
+    return work;
 }
 
 static unsigned obey_commands(struct worker *worker)
 {
-    const struct dataplane_settings *settings = worker->settings;
     struct command commands[COMMAND_BURST];
     unsigned count = ring_take(worker->commands, commands, sizeof(*commands), COMMAND_BURST);
     for (const struct command *command = commands; command < commands + count; command++) {
         switch (command->kind) {
         case COMMAND_SLOTS:
             shard_set_quota(worker->cache->shard, command->tenant,
-                            command->slots * settings->slot_bytes / settings->worker_count);
+                            command->slots * worker->settings->slot_bytes /
+                                worker->settings->worker_count);
             break;
         case COMMAND_SAMPLING:
             worker->samples.thresholds[command->tenant] = command->threshold;
             break;
-        case COMMAND_PURGE:
-            shard_purge(worker->cache->shard, &command->purge->order);
+        case COMMAND_ERRAND:
+            step_errand(worker, command->errand, true);
             break;
         }
     }
@@ -190,7 +236,10 @@ static unsigned poll_kernel(struct worker *worker, bool port_is_busy)
 static unsigned turn(struct worker *worker)
 {
     wheel_advance(&worker->wheel, clock_now());
-    unsigned work = obey_commands(worker) + cache_poll(worker->cache, worker->wheel.now);
+    counter_set(&worker->heartbeat, worker->wheel.now);
+    unsigned work = run_errands(worker);
+    work += obey_commands(worker);
+    work += cache_poll(worker->cache, worker->wheel.now);
     unsigned packets = worker->bypass ? bypass_poll(worker->bypass) : 0;
     work += packets + poll_kernel(worker, packets > 0);
     work += tls_poll(front_tls(worker->front));
@@ -216,9 +265,10 @@ static void nap(struct worker *worker)
     if (__atomic_compare_exchange_n(&worker->attention, &expected, ATTENTION_NAPPING, false,
                                     __ATOMIC_SEQ_CST, __ATOMIC_SEQ_CST)) {
         uint64_t now = worker->wheel.now;
-        uint64_t length = worker->bypass                      ? NAP_WITH_PORTS
-                          : cache_is_unsettled(worker->cache) ? NAP_UNSETTLED
-                                                              : NAP_WITHOUT_PORTS;
+        bool is_unsettled = cache_is_unsettled(worker->cache) || worker->errands.count > 0;
+        uint64_t length = worker->bypass ? NAP_WITH_PORTS
+                          : is_unsettled ? NAP_UNSETTLED
+                                         : NAP_WITHOUT_PORTS;
         uint64_t deadline = wheel_next_deadline(&worker->wheel);
         length = deadline > now ? MIN_OF(length, deadline - now) : 0;
         cache_go_offline(worker->cache);

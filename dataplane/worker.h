@@ -2,6 +2,7 @@
 #pragma once
 
 #include "dataplane/cache/ring.h"
+#include "dataplane/errand.h"
 #include "dataplane/messages.h"
 #include "dataplane/serve/front.h"
 #include "dataplane/settings.h"
@@ -10,12 +11,6 @@
 #define COMMAND_RING_SIZE 4096 /* room for a whole allocation, and more */
 #define SAMPLE_RING_SIZE 16384
 
-/* A purge as the control core holds it. */
-struct purge {
-    struct purge_order order;
-    char subject[];
-};
-
 struct worker_params {
     const struct dataplane_settings *settings;
     unsigned index;
@@ -23,6 +18,7 @@ struct worker_params {
     struct store *store;
     struct tls_tickets *tickets;
     struct network *network; /* NULL without ports */
+    struct access_ring *access;
 };
 
 struct worker {
@@ -31,7 +27,10 @@ struct worker {
     bool must_stop;
 
     _Alignas(CACHE_LINE) const struct dataplane_settings *settings;
+    unsigned index;
     bool shares_cpu;
+    uint64_t heartbeat;  /* a counter: when its latest turn began */
+    struct fifo errands; /* of struct errand *, that have more steps here */
     struct rte_ring *commands;
     struct rte_ring *sample_ring;
     struct cache *cache;
@@ -53,6 +52,10 @@ unsigned worker_connections(const struct dataplane_settings *settings);
 
 /* `worker` starts zeroed. After a failure too, it must be released. */
 int worker_init(struct worker *worker, const struct worker_params *params, struct error *error);
+
+/* The halves of a changeover, on the worker's thread. Only the first can fail. */
+int worker_prepare_origins(struct worker *worker, const struct dataplane_settings *settings);
+void worker_switch_settings(struct worker *worker, const struct dataplane_settings *settings);
 
 /* Once its loop has returned. Its holds on objects may remain in the ports until they close. */
 void worker_release(struct worker *worker);

@@ -17,7 +17,7 @@ struct daemon {
     unsigned eal_argument_count;
 
     struct unix_listener admin_socket;
-    struct allocator *allocator;
+    struct allocator *allocator; /* until the control core takes it */
     bool has_eal;
     struct dataplane *dataplane;
     struct control *control;
@@ -91,6 +91,7 @@ static int start(struct daemon *daemon, struct error *error)
         return -EIO;
     struct control_params params = {daemon->config, daemon->dataplane, daemon->allocator,
                                     eal_has_hugepages()};
+    daemon->allocator = NULL;
     daemon->control = control_create(&params, error);
     if (!daemon->control)
         return -ENOMEM;
@@ -104,12 +105,12 @@ static void stop(struct daemon *daemon)
 {
     admin_destroy(daemon->admin);
     if (daemon->dataplane)
-        dataplane_destroy(daemon->dataplane);
+        dataplane_stop(daemon->dataplane);
     control_destroy(daemon->control);
+    dataplane_destroy(daemon->dataplane);
     if (daemon->has_eal)
         eal_stop();
-    if (daemon->allocator)
-        allocator_destroy(daemon->allocator);
+    allocator_destroy(daemon->allocator);
     unix_listener_close(&daemon->admin_socket);
 }
 

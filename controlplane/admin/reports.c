@@ -1,40 +1,8 @@
 #include "controlplane/admin/reports.h"
 
-#include <math.h>
 #include <stdlib.h>
 
-/* Every object and array is built through these, so that one failure fails the whole document. */
-static json_t *with(json_t *object, const char *name, json_t *value)
-{
-    if (json_object_set_new(object, name, value) == 0)
-        return object;
-    json_decref(object);
-    return NULL;
-}
-
-static json_t *appended(json_t *array, json_t *value)
-{
-    if (json_array_append_new(array, value) == 0)
-        return array;
-    json_decref(array);
-    return NULL;
-}
-
-static json_t *with_count(json_t *object, const char *name, uint64_t count)
-{
-    return with(object, name, json_integer((json_int_t)count));
-}
-
-/* JSON has no way to write the other values. */
-static json_t *with_real(json_t *object, const char *name, double real)
-{
-    return with(object, name, isfinite(real) ? json_real(real) : json_null());
-}
-
-static json_t *with_seconds(json_t *object, const char *name, uint64_t microseconds)
-{
-    return with_real(object, name, round((double)microseconds / MILLISECOND) / 1000);
-}
+#include "controlplane/admin/json.h"
 
 static json_t *tenant_name(const struct control *control, uint32_t tenant)
 {
@@ -48,8 +16,6 @@ static json_t *tenant_share(const struct control *control, unsigned tenant)
     json_t *row = with(json_object(), "name", tenant_name(control, tenant));
     return with_count(row, "slots", allocator_slots(control->params.allocator, tenant));
 }
-
-#define WITH_FIGURE(object, figures, name) with_count(object, #name, (figures)->name)
 
 static json_t *tenant_summary(const struct control *control, unsigned tenant,
                               const struct tenant_figures *figures)

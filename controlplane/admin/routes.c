@@ -1,6 +1,8 @@
 #include "controlplane/admin/routes.h"
 
 #include "controlplane/admin/reports.h"
+#include "controlplane/core/purger.h"
+#include "controlplane/core/reloader.h"
 #include "dataplane/base/log.h"
 
 #define DEFAULT_LIMIT 100
@@ -86,12 +88,9 @@ static int post_unpin(const struct call *call, struct error *error)
 }
 
 /* The request outlives a client that has hung up: libevent frees it when it is answered. */
-static void on_purged(void *request, int result, uint64_t objects)
+static void on_purged(void *request, uint64_t objects)
 {
-    if (result < 0)
-        call_refuse(request, HTTP_SERVUNAVAIL, "the daemon is stopping");
-    else
-        call_answer(request, json_pack("{s:I}", "purged", (json_int_t)objects));
+    call_answer(request, json_pack("{s:I}", "purged", (json_int_t)objects));
 }
 
 static int post_purge(const struct call *call, struct error *error)
@@ -105,19 +104,34 @@ static int post_purge(const struct call *call, struct error *error)
                          "give one of \"url\", \"prefix\" and \"tenant\"; only \"tenant\" may have "
                          "a \"tag\" with it");
 
-    struct purge_order order = {.done = on_purged, .context = call->request};
+    struct purge_request order = {.done = on_purged, .context = call->request};
     if (name) {
         int tenant = call_tenant(call, error);
         if (tenant < 0)
             return tenant;
-        order.kind = tag ? PURGE_TAG : PURGE_TENANT;
+        order.scope = tag ? PURGE_SCOPE_TAG : PURGE_SCOPE_TENANT;
         order.tenant = tenant;
         order.subject = tag;
     } else {
-        order.kind = url ? PURGE_URL : PURGE_PREFIX;
+        order.scope = url ? PURGE_SCOPE_URL : PURGE_SCOPE_PREFIX;
         order.subject = url ? url : prefix;
     }
-    return purger_start(call->control->purger, &order, error);
+    return purger_start(call->control, &order, error);
+}
+
+static void on_reloaded(void *request, int result, const struct error *error)
+{
+    if (error)
+        call_refuse(request, result == -EINVAL ? HTTP_BADREQUEST : HTTP_SERVUNAVAIL,
+                    error->message);
+    else
+        call_answer(request, json_pack("{s:b}", "reloaded", true));
+}
+
+static int post_reload(const struct call *call, struct error *error UNUSED)
+{
+    reloader_start(call->control->reloader, on_reloaded, call->request);
+    return 0;
 }
 
 static const struct endpoint endpoints[] = {
@@ -129,6 +143,7 @@ static const struct endpoint endpoints[] = {
     {"/v1/alloc/pin", true, post_pin, {"tenant", "slots"}},
     {"/v1/alloc/unpin", true, post_unpin, {"tenant"}},
     {"/v1/purge", true, post_purge, {"url", "prefix", "tenant", "tag"}},
+    {"/v1/reload", true, post_reload, {NULL}},
 };
 
 static const struct endpoint *find_endpoint(struct evhttp_request *request)

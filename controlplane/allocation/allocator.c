@@ -3,22 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "controlplane/allocation/guided.h"
-#include "controlplane/allocation/sarsa.h"
-
-struct allocator {
-    struct allocator_params params;
-    struct allocation_tenant tenants[MAX_TENANTS];
-    bool pinned[MAX_TENANTS];
-    struct shares start;
-    struct shares shares;
-    struct decision decision;
-    uint64_t now;
-    struct survey survey;
-    struct ledger *ledger;
-    struct sarsa *sarsa; /* at most one of these two, by the policy */
-    struct guided *guided;
-};
+#include "controlplane/allocation/state.h"
 
 static bool create_parts(struct allocator *allocator)
 {
@@ -75,8 +60,7 @@ void allocator_observe(struct allocator *allocator, const struct key_sample *sam
     }
 }
 
-/* Books the decision and makes it so. Moves whose maker names no cost are priced here. */
-static bool carry_out(struct allocator *allocator, bool priced)
+bool allocator_carry_out(struct allocator *allocator, bool priced)
 {
     struct shares *shares = &allocator->shares;
     struct decision *decision = &allocator->decision;
@@ -111,7 +95,7 @@ bool allocator_step(struct allocator *allocator, const struct tenant_figures *fi
     if (allocator->guided && requests > 0)
         guided_decide(allocator->guided, &allocator->shares, activity, seconds,
                       &allocator->decision);
-    bool moved = carry_out(allocator, allocator->guided != NULL);
+    bool moved = allocator_carry_out(allocator, allocator->guided != NULL);
     ledger_close_step(allocator->ledger, &allocator->shares);
     return moved;
 }
@@ -129,7 +113,7 @@ static void rebound(struct allocator *allocator, unsigned tenant, uint32_t floor
     shares_fit(&fitted);
     decision_stay(&allocator->decision, &fitted);
     allocator->decision.reason = ALLOCATION_PINNED;
-    if (carry_out(allocator, false) && allocator->sarsa)
+    if (allocator_carry_out(allocator, false) && allocator->sarsa)
         sarsa_interrupt(allocator->sarsa);
 }
 
@@ -143,9 +127,7 @@ int allocator_pin(struct allocator *allocator, unsigned tenant, uint32_t slots, 
                          "cannot pin %s to %u slots: its min_slots, its max_slots and the size of "
                          "the cache allow from %u to %u",
                          name, slots, limits->floor, limits->ceiling);
-    uint32_t available = shares->total;
-    for (unsigned i = 0; i < shares->count; i++)
-        available -= i == tenant ? 0 : shares->of[i].floor;
+    uint32_t available = shares_available(shares, tenant);
     if (slots > available)
         return error_set(error, -ENOSPC,
                          "cannot pin %s to %u slots: the other tenants' minimums and pins leave "

@@ -101,10 +101,11 @@ enum allocation_reason {
     ALLOCATION_CHOSEN,   /* it had the highest value */
     ALLOCATION_EXPLORED, /* it was drawn at random */
     ALLOCATION_PINNED,   /* a pin, or its end, required it */
+    ALLOCATION_RELOADED, /* a new configuration required it */
     ALLOCATION_REASON_COUNT,
 };
 
-/* "chosen", "explored", "pinned". */
+/* "chosen", "explored", "pinned", "reloaded". */
 extern const char *const allocation_reason_names[ALLOCATION_REASON_COUNT];
 
 /* As the giver or taker of a move: slots that no tenant holds. */

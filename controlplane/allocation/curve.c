@@ -75,6 +75,19 @@ void curve_free(struct curve *curve)
     free(curve->bins);
 }
 
+void curve_inherit(struct curve *curve, struct curve *old)
+{
+    struct curve fresh = *curve;
+    *curve = *old;
+    curve->layout = fresh.layout;
+    fresh.layout = old->layout;
+    *old = fresh;
+    /* More tenants leave each fewer keys. */
+    for (unsigned level = 0; level < CURVE_LEVELS; level++)
+        for (unsigned ranking = 0; ranking < CURVE_RANKINGS; ranking++)
+            shadow_limit(&curve->levels[level].shadows[ranking], curve->layout->max_keys);
+}
+
 uint64_t curve_threshold(unsigned level)
 {
     return level < CURVE_LEVELS ? 1ULL << (32 - 2 * level) : 0;
@@ -139,6 +152,9 @@ static void add_use(struct amount *amount, const struct key_sample *sample, doub
 static void count_hit(struct curve *curve, unsigned ranking, double depth,
                       const struct key_sample *sample, double scale)
 {
+    curve->open.reused_size += scale * sample->size / CURVE_RANKINGS;
+    if (curve->now < curve->frozen_until)
+        return;
     double slots = ceil(depth / (double)curve->layout->slot_bytes);
     unsigned point = curve_point_at((uint32_t)fmax(1, fmin(slots, measured_slots(curve))));
     struct curve_bin *bin = &curve->bins[point];
@@ -149,7 +165,6 @@ static void count_hit(struct curve *curve, unsigned ranking, double depth,
     bin->samples += 1.0 / CURVE_RANKINGS;
     curve->bins_used = MAX_OF(curve->bins_used, point + 1);
     drift_count(&curve->drift, 1 + point / 16, 1.0 / CURVE_RANKINGS, scale);
-    curve->open.reused_size += scale * sample->size / CURVE_RANKINGS;
 }
 
 static void rank(struct curve *curve, unsigned ranking, const struct key_sample *sample,
@@ -242,16 +257,19 @@ static void add_counters(struct curve *curve, const struct tenant_figures *added
 
 void curve_step(struct curve *curve, const struct activity *activity, double seconds, double memory)
 {
-    double storable = activity_storable(activity);
+    bool is_frozen = curve->now < curve->frozen_until;
     curve->now += seconds;
-    curve->seconds += seconds;
-    curve->recent_seconds += seconds;
-    curve->size += curve->open.size;
-    for (unsigned unit = 0; unit < ALLOCATION_OBJECTIVE_COUNT; unit++)
-        curve->sampled.of[unit] += curve->open.traffic.of[unit];
-    add_counters(curve, &activity->added, storable);
     curve->last = curve->open;
     curve->open = (struct curve_tally){0};
+    if (is_frozen)
+        return;
+    double storable = activity_storable(activity);
+    curve->seconds += seconds;
+    curve->recent_seconds += seconds;
+    curve->size += curve->last.size;
+    for (unsigned unit = 0; unit < ALLOCATION_OBJECTIVE_COUNT; unit++)
+        curve->sampled.of[unit] += curve->last.traffic.of[unit];
+    add_counters(curve, &activity->added, storable);
     drift_count(&curve->drift, DRIFT_REQUESTS, storable, 1);
     fade_to(curve, drift_step(&curve->drift, seconds, memory),
             fmax(seconds, memory / DRIFT_QUICK_PART));

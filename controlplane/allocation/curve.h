@@ -11,6 +11,7 @@
 #include "controlplane/allocation/drift.h"
 #include "controlplane/allocation/ledger.h"
 #include "controlplane/allocation/shadow.h"
+#include "dataplane/base/packing.h"
 
 #define CURVE_LEVELS 12
 #define CURVE_RANKINGS 2
@@ -61,6 +62,7 @@ struct curve {
     unsigned finest; /* the level being sampled; CURVE_LEVELS for none */
     struct curve_level levels[CURVE_LEVELS];
     double now;              /* seconds, at the last step */
+    double frozen_until;     /* a loaded curve stands still while its empty shadows fill */
     struct curve_tally open; /* since the last step */
     struct curve_tally last; /* of the interval before it */
 
@@ -89,6 +91,13 @@ double curve_interpolate(const struct curve_layout *layout, const double *values
 
 int curve_init(struct curve *curve, const struct curve_layout *layout);
 void curve_free(struct curve *curve);
+
+/* Exchanges it with a curve whose layout has the same points. */
+void curve_inherit(struct curve *curve, struct curve *old);
+
+/* curve_store.c. The shadows are left out, since keys' digests do not survive a restart. */
+void curve_save(const struct curve *curve, struct packer *out);
+void curve_load(struct curve *curve, struct unpacker *in);
 
 /* Keys are in a level if their digests' low 32 bits are below this. */
 uint64_t curve_threshold(unsigned level);

@@ -68,6 +68,37 @@ void guided_destroy(struct guided *guided)
     free(guided);
 }
 
+void guided_inherit(struct guided *guided, const struct guided *old, const int *former)
+{
+    guided->budget = old->budget;
+    if (guided->settings.seed == old->settings.seed)
+        guided->random = old->random;
+    for (unsigned i = 0; i < guided->count; i++) {
+        if (former[i] >= 0) {
+            guided->outlooks[i].correction = old->outlooks[former[i]].correction;
+            guided->records[i] = old->records[former[i]];
+        }
+    }
+}
+
+void guided_save(const struct guided *guided, struct packer *out)
+{
+    for (unsigned i = 0; i < guided->count; i++) {
+        pack_real(out, guided->outlooks[i].correction.scale);
+        pack_reals(out, guided->outlooks[i].correction.ramps, CORRECTION_RAMPS);
+    }
+}
+
+void guided_load(struct guided *guided, struct unpacker *in)
+{
+    for (unsigned i = 0; i < guided->count; i++) {
+        struct correction *correction = &guided->outlooks[i].correction;
+        correction->scale = unpack_real(in);
+        unpack_reals(in, correction->ramps, CORRECTION_RAMPS);
+        correction_fade(correction, 1); /* derives the rest */
+    }
+}
+
 static bool counts_bytes(const struct guided *guided)
 {
     return guided->settings.objective == ALLOCATION_BYTES;

@@ -15,6 +15,12 @@ struct guided;
 struct guided *guided_create(const struct allocator_params *params, const struct survey *survey);
 void guided_destroy(struct guided *guided);
 
+/* Takes what `old` has learned of each tenant, as allocator_inherit. */
+void guided_inherit(struct guided *guided, const struct guided *old, const int *former);
+
+void guided_save(const struct guided *guided, struct packer *out);
+void guided_load(struct guided *guided, struct unpacker *in);
+
 /* Learns from the interval that the survey has just ended, and writes an action over a "stay". */
 void guided_decide(struct guided *guided, const struct shares *shares,
                    const struct activity *activity, double seconds, struct decision *decision);

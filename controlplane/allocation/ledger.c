@@ -58,6 +58,43 @@ void ledger_destroy(struct ledger *ledger)
     free(ledger);
 }
 
+void ledger_inherit(struct ledger *ledger, const struct ledger *old, const int *former)
+{
+    uint32_t present[MAX_TENANTS];
+    for (unsigned i = 0; i < old->tenant_count; i++)
+        present[i] = ALLOCATION_SPARE;
+    for (unsigned i = 0; i < ledger->tenant_count; i++) {
+        if (former[i] < 0)
+            continue;
+        present[former[i]] = i;
+        double price = ledger->accounts[i].price;
+        ledger->accounts[i] = old->accounts[former[i]];
+        ledger->accounts[i].price = price;
+        for (size_t row = 0; row < LEDGER_STEPS; row++)
+            ledger->history_slots[row * ledger->tenant_count + i] =
+                old->history_slots[row * old->tenant_count + former[i]];
+    }
+    ledger->now = old->now;
+    ledger->steps = old->steps;
+    ledger->total = old->total;
+    ledger->open = old->open;
+    for (size_t row = 0; row < LEDGER_STEPS; row++) {
+        ledger->history[row] = old->history[row];
+        ledger->history[row].slots = &ledger->history_slots[row * ledger->tenant_count];
+    }
+    if (ledger->unit != old->unit)
+        return; /* the old moves' gains and costs are in the other unit */
+
+    /* A move that is not settled yet stays so: what follows is no longer its doing alone. */
+    ledger->moves = ledger->settled_moves = old->moves;
+    for (size_t i = 0; i < MIN_OF(old->moves, LEDGER_MOVES); i++) {
+        struct allocation_move *move = &ledger->bookings[i].move;
+        *move = old->bookings[i].move;
+        move->from = move->from == ALLOCATION_SPARE ? move->from : present[move->from];
+        move->to = move->to == ALLOCATION_SPARE ? move->to : present[move->to];
+    }
+}
+
 /* Totals are summed from counters that are read one by one, so one may seem to step back. */
 static uint64_t advance(uint64_t *total, uint64_t latest)
 {

@@ -25,6 +25,9 @@ struct ledger *ledger_create(const struct allocator_params *params, enum allocat
                              bool weighted);
 void ledger_destroy(struct ledger *ledger);
 
+/* Takes over the books of `old`, as allocator_inherit. A removed tenant becomes the spare slots. */
+void ledger_inherit(struct ledger *ledger, const struct ledger *old, const int *former);
+
 /* Begins a step. Returns each tenant's activity since the last one, valid until the next. */
 const struct activity *ledger_open_step(struct ledger *ledger, const struct tenant_figures *figures,
                                         uint64_t now);

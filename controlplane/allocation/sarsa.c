@@ -81,6 +81,39 @@ static struct entry *place_of(struct sarsa *sarsa, uint64_t key)
     return oldest;
 }
 
+void sarsa_inherit(struct sarsa *sarsa, const struct sarsa *old)
+{
+    if (sarsa->settings.seed == old->settings.seed)
+        sarsa->random = old->random;
+    sarsa->updates = old->updates;
+    memcpy(sarsa->table, old->table, sizeof(sarsa->table));
+}
+
+/* Entries, each after the number of the update that wrote it; then a zero. */
+void sarsa_save(const struct sarsa *sarsa, struct packer *out)
+{
+    for (unsigned set = 0; set < TABLE_SETS; set++) {
+        for (const struct entry *entry = sarsa->table[set]; entry < sarsa->table[set] + TABLE_WAYS;
+             entry++) {
+            if (entry->written == 0)
+                continue;
+            pack_u64(out, entry->written);
+            pack_u64(out, entry->key);
+            pack_real(out, entry->value);
+        }
+    }
+    pack_u64(out, 0);
+}
+
+void sarsa_load(struct sarsa *sarsa, struct unpacker *in)
+{
+    for (uint64_t written; (written = unpack_u64(in)) != 0;) {
+        uint64_t key = unpack_u64(in);
+        *place_of(sarsa, key) = (struct entry){key, written, unpack_real(in)};
+        sarsa->updates = MAX_OF(sarsa->updates, written);
+    }
+}
+
 static double value_of(struct sarsa *sarsa, uint64_t key)
 {
     const struct entry *entry = place_of(sarsa, key);

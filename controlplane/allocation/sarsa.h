@@ -7,11 +7,18 @@
 #pragma once
 
 #include "controlplane/allocation/shares.h"
+#include "dataplane/base/packing.h"
 
 struct sarsa;
 
 struct sarsa *sarsa_create(const struct allocator_params *params);
 void sarsa_destroy(struct sarsa *sarsa);
+
+/* Takes the table of one that had the same tenants and slots. */
+void sarsa_inherit(struct sarsa *sarsa, const struct sarsa *old);
+
+void sarsa_save(const struct sarsa *sarsa, struct packer *out);
+void sarsa_load(struct sarsa *sarsa, struct unpacker *in);
 
 /* Learns from the misses that followed the last action, and writes the next over a "stay". */
 void sarsa_decide(struct sarsa *sarsa, const struct shares *shares, uint64_t misses,

@@ -6,7 +6,7 @@
 
 const char *const allocation_policy_names[] = {"guided-sarsa", "sarsa", "static", NULL};
 const char *const allocation_objective_names[] = {"bytes", "requests", NULL};
-const char *const allocation_reason_names[] = {"chosen", "explored", "pinned"};
+const char *const allocation_reason_names[] = {"chosen", "explored", "pinned", "reloaded"};
 
 static int check_settings(const struct allocation_settings *settings, struct error *error)
 {

@@ -151,15 +151,20 @@ static void drop_lowest(struct shadow *shadow)
     shadow->count--;
 }
 
+void shadow_limit(struct shadow *shadow, uint32_t max_keys)
+{
+    while (shadow->count > 0 && shadow->count >= max_keys) {
+        drop_lowest(shadow);
+        shadow->overflowed = true;
+    }
+}
+
 /* A key that is in the table but not yet in the tree, or 0. Number 0 takes one of `max_keys`. */
 static uint32_t add_key(struct shadow *shadow, const struct shadow_rules *rules, uint64_t digest)
 {
     while (shadow->count > 0 && shadow_bytes(shadow) > rules->max_bytes)
         drop_lowest(shadow);
-    if (shadow->count > 0 && shadow->count + 1 >= rules->max_keys) {
-        drop_lowest(shadow);
-        shadow->overflowed = true;
-    }
+    shadow_limit(shadow, rules->max_keys - 1);
     if (!shadow->unused && !grow(shadow))
         return 0;
     uint32_t number = shadow->unused;

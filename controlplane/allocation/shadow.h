@@ -36,6 +36,9 @@ struct shadow_rules {
 uint64_t shadow_use(struct shadow *shadow, const struct shadow_rules *rules,
                     const struct key_sample *sample, uint32_t now);
 
+/* Drops the lowest keys until fewer than `max_keys` remain. */
+void shadow_limit(struct shadow *shadow, uint32_t max_keys);
+
 uint64_t shadow_bytes(const struct shadow *shadow);
 
 /* Frees its memory and leaves it empty. */

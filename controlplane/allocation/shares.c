@@ -37,6 +37,20 @@ static void spread(struct shares *shares, uint64_t amount, bool giving)
     }
 }
 
+uint32_t shares_available(const struct shares *shares, unsigned tenant)
+{
+    uint32_t available = shares->total;
+    for (unsigned i = 0; i < shares->count; i++)
+        available -= i == tenant ? 0 : shares->of[i].floor;
+    return available;
+}
+
+void shares_give_spare(struct shares *shares, uint32_t kept)
+{
+    uint32_t spare = shares_spare(shares);
+    spread(shares, spare - MIN_OF(kept, spare), true);
+}
+
 /* Sets each share to `level`, or as near as its bounds allow, and returns their sum. */
 static uint64_t fill_to(struct shares *shares, uint32_t level)
 {
@@ -89,7 +103,7 @@ void shares_fit(struct shares *shares)
     if (after > shares->total)
         spread(shares, after - shares->total, false);
     else if (after < before)
-        spread(shares, before - after, true);
+        spread(shares, MIN_OF(before, shares->total) - after, true);
 }
 
 void decision_stay(struct decision *decision, const struct shares *shares)

@@ -28,6 +28,12 @@ void shares_start(struct shares *shares, const struct allocator_params *params);
 
 uint32_t shares_spare(const struct shares *shares);
 
+/* The most that one tenant can have, given the others' floors. */
+uint32_t shares_available(const struct shares *shares, unsigned tenant);
+
+/* Gives the spare slots beyond `kept` evenly to the tenants, as far as their ceilings allow. */
+void shares_give_spare(struct shares *shares, uint32_t kept);
+
 /*
  * Brings every share within its bounds. Slots that this needs come from the spare ones, then evenly
  * from the tenants; slots that it frees go evenly to the tenants. The floors must fit the total.

@@ -8,6 +8,7 @@
  * the same evidence about the last slot whatever the load and the size of the cache.
  */
 #define MEMORY_TURNOVERS 30
+#define RELEARNING_TURNOVERS 4 /* as many cache sizes as a shadow holds */
 #define MIN_MEMORY 30.0
 #define MAX_MEMORY (6 * 3600.0)
 
@@ -45,6 +46,43 @@ void survey_free(struct survey *survey)
         curve_free(&survey->curves[i]);
     free(survey->curves);
     free(survey->flows);
+}
+
+bool survey_inherit(struct survey *survey, struct survey *old, const int *former)
+{
+    if (survey->layout.slots != old->layout.slots || survey->layout.unit != old->layout.unit ||
+        survey->layout.slot_bytes != old->layout.slot_bytes)
+        return false;
+    survey->now = old->now;
+    survey->churn = old->churn;
+    survey->memory = old->memory;
+    for (unsigned i = 0; i < survey->tenant_count; i++) {
+        if (former[i] >= 0) {
+            curve_inherit(&survey->curves[i], &old->curves[former[i]]);
+            survey->flows[i] = old->flows[former[i]];
+        }
+    }
+    return true;
+}
+
+void survey_save(const struct survey *survey, struct packer *out)
+{
+    pack_reals(out, (double[]){survey->now, survey->churn, survey->memory}, 3);
+    for (unsigned i = 0; i < survey->tenant_count; i++)
+        curve_save(&survey->curves[i], out);
+}
+
+void survey_load(struct survey *survey, struct unpacker *in)
+{
+    survey->now = unpack_real(in);
+    survey->churn = unpack_real(in);
+    survey->memory = unpack_real(in);
+    unpack_require(in, survey->now >= 0 && survey->churn >= 0 && survey->memory >= MIN_MEMORY &&
+                           survey->memory <= MAX_MEMORY);
+    for (unsigned i = 0; i < survey->tenant_count; i++) {
+        curve_load(&survey->curves[i], in);
+        survey->curves[i].frozen_until = survey->memory * RELEARNING_TURNOVERS / MEMORY_TURNOVERS;
+    }
 }
 
 static void set_memory(struct survey *survey, double seconds)

@@ -30,5 +30,12 @@ int survey_init(struct survey *survey, const struct allocator_params *params,
                 enum allocation_objective unit);
 void survey_free(struct survey *survey);
 
+/* Takes the curves out of `old`, as allocator_inherit. False, and nothing, if they do not fit. */
+bool survey_inherit(struct survey *survey, struct survey *old, const int *former);
+
+/* Loading needs a new survey with the same layout and tenants. */
+void survey_save(const struct survey *survey, struct packer *out);
+void survey_load(struct survey *survey, struct unpacker *in);
+
 /* Ends an interval of `seconds`, and sets each tenant's level of sampling for the next. */
 void survey_step(struct survey *survey, const struct activity *activity, double seconds);

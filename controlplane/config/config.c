@@ -51,7 +51,7 @@ static int finish_cores(struct config *config, struct reader *reader)
     struct dataplane_settings *settings = &config->dataplane;
     settings->serve.send_timeout = settings->tcp.send_timeout;
     settings->spin = config->idle == CONFIG_IDLE_SPIN;
-    if (!reader_has(reader, "cores.control"))
+    if (config->control_cpu == CONFIG_ANY_CPU)
         config->control_cpu = spare_cpu(settings->worker_cpus, settings->worker_count);
     else if (check_cpu(reader, "cores.control", config->control_cpu) < 0)
         return -EINVAL;
@@ -87,10 +87,9 @@ static int finish_cache(struct config *config, struct reader *reader)
     if (!settings->slot_bytes)
         settings->slot_bytes = halve_to_fit(
             MIB, MIN_OF(size / ENOUGH_SLOTS, share / ENOUGH_SLOTS_EACH), SMALLEST_DEFAULT_SLOT);
-    if (!reader_has(reader, "cache.slice"))
-        settings->serve.slice =
-            halve_to_fit(settings->serve.slice, share / settings->worker_count / ENOUGH_SLICES,
-                         SMALLEST_DEFAULT_SLICE);
+    if (!settings->serve.slice)
+        settings->serve.slice = halve_to_fit(MIB, share / settings->worker_count / ENOUGH_SLICES,
+                                             SMALLEST_DEFAULT_SLICE);
     if (!settings->max_objects)
         settings->max_objects =
             MIN_OF(MAX_OF(size / KIB, FEWEST_DEFAULT_OBJECTS), CONFIG_MAX_OBJECTS);
@@ -142,19 +141,36 @@ static int finish_admin(struct config *config, struct reader *reader)
     return 0;
 }
 
-static int read_and_finish(struct config *config, struct reader *reader)
+static int finish_access_log(struct config *config, struct reader *reader)
+{
+    config->dataplane.serve.logs_access = config->access_log != NULL;
+    if (!config->access_log && reader_has(reader, "access_log"))
+        return reader_fail(reader, "access_log",
+                           "there is no path; add one, like path: access.log");
+    if (config->access_log &&
+        !(config->access_log = config_path(config, reader, config->access_log)))
+        return reader_fail(reader, "access_log.path", "out of memory");
+    return 0;
+}
+
+static int read_and_finish(struct config *config, struct reader *reader, const struct config *first)
 {
     static int (*const steps[])(struct config *, struct reader *) = {
         config_finish_listeners, finish_cores, finish_cache, config_finish_tls,
-        config_finish_tenants,   finish_name,  finish_admin,
+        config_finish_tenants,   finish_name,  finish_admin, finish_access_log,
     };
-    int result = reader_read(reader, &keys_root, config);
+    config->path = region_format(&config->region, "%s", reader->file);
+    int result = config->path ? reader_read(reader, &keys_root, config)
+                              : reader_fail(reader, "", "out of memory");
+    if (result == 0 && first)
+        config_keep_derived(config, reader, first);
     for (unsigned i = 0; result == 0 && i < COUNT_OF(steps); i++)
         result = steps[i](config, reader);
-    return result;
+    return result == 0 && first ? config_check_changes(config, reader, first) : result;
 }
 
-struct config *config_parse(const char *path, const void *bytes, size_t length, struct error *error)
+static struct config *parse(const char *path, const void *bytes, size_t length,
+                            const struct config *first, struct error *error)
 {
     if (length > CONFIG_MAX_BYTES) {
         error_format(error, "%s: the file is larger than the limit of %llu MiB; shorten it", path,
@@ -168,7 +184,7 @@ struct config *config_parse(const char *path, const void *bytes, size_t length, 
     if (config) {
         struct reader reader = {
             .file = path, .document = &document, .region = &config->region, .error = error};
-        if (read_and_finish(config, &reader) < 0) {
+        if (read_and_finish(config, &reader, first) < 0) {
             config_free(config);
             config = NULL;
         }
@@ -180,14 +196,14 @@ struct config *config_parse(const char *path, const void *bytes, size_t length, 
     return config;
 }
 
-struct config *config_load(const char *path, struct error *error)
+static struct config *load(const char *path, const struct config *first, struct error *error)
 {
     struct config *config = NULL;
     char *bytes = malloc(CONFIG_MAX_BYTES + 1);
     FILE *file = bytes ? fopen(path, "re") : NULL;
     size_t length = file ? fread(bytes, 1, CONFIG_MAX_BYTES + 1, file) : 0;
     if (file && !ferror(file))
-        config = config_parse(path, bytes, length, error);
+        config = parse(path, bytes, length, first, error);
     else
         error_format(error, "%s: cannot read the configuration: %s; check the path after -c", path,
                      strerror(errno));
@@ -195,6 +211,21 @@ struct config *config_load(const char *path, struct error *error)
         fclose(file);
     free(bytes);
     return config;
+}
+
+struct config *config_parse(const char *path, const void *bytes, size_t length, struct error *error)
+{
+    return parse(path, bytes, length, NULL, error);
+}
+
+struct config *config_load(const char *path, struct error *error)
+{
+    return load(path, NULL, error);
+}
+
+struct config *config_reload(const struct config *first, struct error *error)
+{
+    return load(first->path, first, error);
 }
 
 void config_free(struct config *config)

@@ -10,6 +10,7 @@
 #define CONFIG_MAX_PORTS 16
 #define CONFIG_MAX_SLOTS 16777216
 #define CONFIG_MAX_OBJECTS 1000000000
+#define CONFIG_ANY_CPU UINT32_MAX
 
 /* One entry of `sockets`, which becomes a socket_settings for each of its TCP ports. */
 struct config_socket {
@@ -40,12 +41,20 @@ enum config_idle {
     CONFIG_IDLE_SPIN,
 };
 
+enum config_access_format {
+    CONFIG_ACCESS_COMBINED,
+    CONFIG_ACCESS_JSON,
+};
+
 struct config {
+    char *path;
     struct dataplane_settings dataplane; /* but for the tenants' slots, which the allocator gives */
     struct allocator_params allocator;
     unsigned control_cpu;
     enum eal_hugepages hugepages;
     char *admin_socket;
+    char *access_log; /* NULL for none */
+    enum config_access_format access_format;
 
     /* As the file has them. The settings above are derived from these. */
     uint64_t cache_size;
@@ -64,6 +73,12 @@ struct config *config_load(const char *path, struct error *error);
 /* As config_load, for a file's bytes. `path` is for messages and for relative paths. */
 struct config *config_parse(const char *path, const void *bytes, size_t length,
                             struct error *error);
+
+/*
+ * Reads the file of `first` again, for a daemon that started with it. Refuses a change that needs a
+ * restart. Defaults that were derived from the machine or from other keys stay as they were.
+ */
+struct config *config_reload(const struct config *first, struct error *error);
 
 void config_free(struct config *config);
 

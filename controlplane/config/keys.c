@@ -3,24 +3,9 @@
 #include <sched.h>
 
 #include "controlplane/config/config.h"
+#include "controlplane/config/key_macros.h"
 #include "dataplane/stream/tls/identity.h"
 
-#define HOUR (3600 * SECOND)
-#define YEAR (HOUR * 24 * 365)
-
-/* TARGET is the struct that the table in hand fills. */
-#define VALUE(member, type)                                                                        \
-    .parse = value_##type, .offset = offsetof(TARGET, member),                                     \
-    .width = sizeof(((TARGET *)0)->member)
-#define ARRAY(member, count, most)                                                                 \
-    .offset = offsetof(TARGET, member), .width = sizeof(__typeof__(*((TARGET *)0)->member)),       \
-    .count_offset = offsetof(TARGET, count), .max_count = (most)
-#define LIST(member, count, most, type) ARRAY(member, count, most), .parse = value_##type
-#define RANGE(least, most) .rules = {.min = (least), .max = (most)}
-#define CHOICES(names) .rules = {.choices = (names)}
-#define SECTION(table) .section = (&(const struct section){.keys = (table)})
-
-#define TIMEOUT(member) VALUE(member, duration), RANGE(10 * MILLISECOND, 24 * HOUR)
 #define HTTP_PORTS LIST(http_ports, http_port_count, 1024, count), RANGE(1, UINT16_MAX)
 
 #define HTTPS_PORTS LIST(https_ports, https_port_count, 1024, count), RANGE(1, UINT16_MAX)
@@ -123,19 +108,19 @@ static const char *const hugepages_names[] = {[EAL_HUGEPAGES_AUTO] = "auto",
 
 #define TARGET struct config
 static const struct key core_keys[] = {
-    {"control", VALUE(control_cpu, count), RANGE(0, CPU_SETSIZE - 1)},
-    {"workers", LIST(dataplane.worker_cpus, dataplane.worker_count, MAX_WORKERS, count),
+    {"control", FIXED, VALUE(control_cpu, count), RANGE(0, CPU_SETSIZE - 1)},
+    {"workers", FIXED, LIST(dataplane.worker_cpus, dataplane.worker_count, MAX_WORKERS, count),
      RANGE(0, CPU_SETSIZE - 1)},
     {"idle", VALUE(idle, choice), CHOICES(idle_names)},
     {0},
 };
 
 static const struct key cache_keys[] = {
-    {"size", VALUE(cache_size, size), RANGE(64 * KIB, 16384 * GIB)},
-    {"slot", VALUE(dataplane.slot_bytes, size), RANGE(256, 1024 * GIB)},
-    {"hugepages", VALUE(hugepages, choice), CHOICES(hugepages_names)},
-    {"slice", VALUE(dataplane.serve.slice, size), RANGE(16 * KIB, 64 * MIB)},
-    {"objects", VALUE(dataplane.max_objects, count), RANGE(MAX_WORKERS, CONFIG_MAX_OBJECTS)},
+    {"size", FIXED, VALUE(cache_size, size), RANGE(64 * KIB, 16384 * GIB)},
+    {"slot", FIXED, VALUE(dataplane.slot_bytes, size), RANGE(256, 1024 * GIB)},
+    {"hugepages", FIXED, VALUE(hugepages, choice), CHOICES(hugepages_names)},
+    {"slice", FIXED, VALUE(dataplane.serve.slice, size), RANGE(16 * KIB, 64 * MIB)},
+    {"objects", FIXED, VALUE(dataplane.max_objects, count), RANGE(MAX_WORKERS, CONFIG_MAX_OBJECTS)},
     {"variants", VALUE(dataplane.max_variants, count), RANGE(1, 1024)},
     {0},
 };
@@ -154,9 +139,9 @@ static const struct key allocation_keys[] = {
 
 static const struct key limit_keys[] = {
     {"connections", VALUE(dataplane.max_connections, count), RANGE(1, 100000000)},
-    {"request_target", VALUE(dataplane.serve.target_limit, size), RANGE(64, MIB)},
-    {"request_head", VALUE(dataplane.serve.head_limit, size), RANGE(256, MIB)},
-    {"origin_head", VALUE(dataplane.origin.head_limit, size), RANGE(256, MIB)},
+    {"request_target", VALUE(dataplane.serve.target_limit, size), RANGE(64, LARGEST_HEAD_LIMIT)},
+    {"request_head", VALUE(dataplane.serve.head_limit, size), RANGE(256, LARGEST_HEAD_LIMIT)},
+    {"origin_head", VALUE(dataplane.origin.head_limit, size), RANGE(256, LARGEST_HEAD_LIMIT)},
     {"http2_streams", VALUE(dataplane.serve.http2_streams, count), RANGE(0, 10000)},
     {"head_timeout", TIMEOUT(dataplane.serve.head_timeout)},
     {"body_timeout", TIMEOUT(dataplane.serve.body_timeout)},
@@ -179,20 +164,29 @@ static const struct key tcp_keys[] = {
 static const struct key upstream_keys[] = {
     {"idle_connections", VALUE(dataplane.origin.idle_connections, count), RANGE(0, UINT16_MAX)},
     {"idle_timeout", TIMEOUT(dataplane.origin.idle_timeout)},
-    {"nameservers",
+    {"nameservers", FIXED,
      LIST(dataplane.origin.nameservers, dataplane.origin.nameserver_count, 8, nameserver)},
     {0},
 };
 
 static const struct key admin_keys[] = {
-    {"socket", VALUE(admin_socket, text)},
+    {"socket", FIXED, VALUE(admin_socket, text)},
+    {0},
+};
+
+static const char *const access_format_names[] = {
+    [CONFIG_ACCESS_COMBINED] = "combined", [CONFIG_ACCESS_JSON] = "json", NULL};
+
+static const struct key access_log_keys[] = {
+    {"path", VALUE(access_log, text)},
+    {"format", VALUE(access_format, choice), CHOICES(access_format_names)},
     {0},
 };
 
 static const struct key root_keys[] = {
-    {"ports", ARRAY(dataplane.ports, dataplane.port_count, CONFIG_MAX_PORTS),
+    {"ports", FIXED, ARRAY(dataplane.ports, dataplane.port_count, CONFIG_MAX_PORTS),
      .section = &port_section},
-    {"sockets", ARRAY(sockets, socket_count, 64), .section = &socket_section},
+    {"sockets", FIXED, ARRAY(sockets, socket_count, 64), .section = &socket_section},
     {"tenants", ARRAY(tenants, tenant_count, MAX_TENANTS), .section = &tenant_section,
      .example = "[{name: video, hosts: [video.example], origins: [\"http://127.0.0.1:9000\"]}]"},
     {"name", VALUE(dataplane.serve.name, token)},
@@ -200,8 +194,9 @@ static const struct key root_keys[] = {
     {"cache", SECTION(cache_keys)},
     {"allocation", SECTION(allocation_keys)},
     {"limits", SECTION(limit_keys)},
-    {"tcp", SECTION(tcp_keys)},
+    {"tcp", FIXED, SECTION(tcp_keys)},
     {"upstream", SECTION(upstream_keys)},
+    {"access_log", SECTION(access_log_keys)},
     {"admin", SECTION(admin_keys)},
     {0},
 };
@@ -210,6 +205,7 @@ static const struct key root_keys[] = {
 static void set_root_defaults(void *target)
 {
     struct config *config = target;
+    config->control_cpu = CONFIG_ANY_CPU;
     config->cache_size = 256 * MIB;
     config->hugepages = EAL_HUGEPAGES_AUTO;
     config->idle = CONFIG_IDLE_SLEEP;

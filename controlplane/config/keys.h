@@ -8,6 +8,8 @@ struct key {
     const char *name;
     const char *example; /* only a required key has one */
     struct value_rules rules;
+    bool needs_restart; /* a reload refuses to change it, or anything within it */
+    bool is_text;       /* its values are strings */
 
     /* A key holds either values or sections. */
     value_parser *parse;

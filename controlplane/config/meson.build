@@ -3,8 +3,19 @@ units_sources = files('socket_path.c', 'spelling.c', 'units.c')
 units_dep = declare_dependency(
   link_with: static_library('units', units_sources, dependencies: base_dep), dependencies: base_dep)
 
-config_sources = files('config.c', 'document.c', 'keys.c', 'listeners.c', 'reader.c',
-                       'region.c', 'tenants.c', 'tls.c', 'values.c', 'values_network.c')
+config_sources = files(
+  'changes.c',
+  'config.c',
+  'document.c',
+  'keys.c',
+  'listeners.c',
+  'reader.c',
+  'region.c',
+  'tenants.c',
+  'tls.c',
+  'values.c',
+  'values_network.c',
+)
 config_needs = [units_dep, allocation_dep, tls_dep, dependency('yaml-0.1')]
 config_dep = declare_dependency(
   link_with: static_library('config', config_sources, dependencies: config_needs),

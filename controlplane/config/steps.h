@@ -18,3 +18,9 @@ void config_free_tls(struct config *config);
 
 /* Needs the cache's slots, and the certificates. */
 int config_finish_tenants(struct config *config, struct reader *reader);
+
+/* For a reload. The first comes before the other steps, and the second after them. */
+void config_keep_derived(struct config *config, const struct reader *reader,
+                         const struct config *first);
+int config_check_changes(const struct config *config, struct reader *reader,
+                         const struct config *first);

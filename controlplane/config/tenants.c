@@ -122,6 +122,7 @@ int config_finish_tenants(struct config *config, struct reader *reader)
         return reader_fail(reader, "tenants", "out of memory");
     for (unsigned i = 0; i < count; i++) {
         settings[i] = config->tenants[i].settings;
+        settings[i].id = i; /* a reload gives others */
         shares[i] = config->tenants[i].share;
         shares[i].name = settings[i].name;
     }

@@ -5,6 +5,9 @@
 #include <sys/signalfd.h>
 #include <unistd.h>
 
+#include "controlplane/accesslog/writer.h"
+#include "controlplane/core/drain.h"
+#include "controlplane/core/reloader.h"
 #include "dataplane/base/log.h"
 
 static sigset_t handled_signals(void)
@@ -14,6 +17,7 @@ static sigset_t handled_signals(void)
     sigaddset(&signals, SIGTERM);
     sigaddset(&signals, SIGINT);
     sigaddset(&signals, SIGHUP);
+    sigaddset(&signals, SIGUSR1);
     return signals;
 }
 
@@ -22,6 +26,7 @@ void control_block_signals(void)
     sigset_t signals = handled_signals();
     pthread_sigmask(SIG_BLOCK, &signals, NULL);
     signal(SIGPIPE, SIG_IGN);
+    signal(SIGXFSZ, SIG_IGN); /* a file that may not grow is like a full disk */
 }
 
 static void on_signal(evutil_socket_t descriptor, short what UNUSED, void *context)
@@ -31,11 +36,13 @@ static void on_signal(evutil_socket_t descriptor, short what UNUSED, void *conte
     if (read(descriptor, &info, sizeof(info)) != sizeof(info))
         return;
     if (info.ssi_signo == SIGHUP) {
-        log_warning("SIGHUP is ignored; restart to apply a changed configuration");
-        return;
+        reloader_start(control->reloader, NULL, NULL);
+    } else if (info.ssi_signo == SIGUSR1) {
+        access_log_reopen(control->access_log);
+    } else if (!control->is_stopping) {
+        log_info("stopping on %s", info.ssi_signo == SIGINT ? "SIGINT" : "SIGTERM");
+        control->is_stopping = true;
     }
-    log_info("stopping on %s", info.ssi_signo == SIGINT ? "SIGINT" : "SIGTERM");
-    event_base_loopbreak(control->events);
 }
 
 static int watch_signals(struct control *control)
@@ -72,47 +79,78 @@ static struct event_base *create_events(void)
     return events;
 }
 
-static int create_jobs(struct control *control)
+static struct steering_params steering_params_of(const struct control *control)
 {
     const struct control_params *params = &control->params;
-    control->events = create_events();
-    if (!control->events)
-        return -ENOMEM;
-    control->steering = steering_create(&(struct steering_params){
+    return (struct steering_params){
         .events = control->events,
         .dataplane = params->dataplane,
         .allocator = params->allocator,
         .tenant_count = params->config->tenant_count,
         .interval = params->config->allocator.settings.interval,
-    });
-    control->purger = purger_create(control->events, params->dataplane);
-    return control->steering && control->purger ? watch_signals(control) : -ENOMEM;
+    };
+}
+
+static int create_jobs(struct control *control, struct error *error)
+{
+    const struct control_params *params = &control->params;
+    control->events = create_events();
+    if (!control->events)
+        return -ENOMEM;
+    struct steering_params steering = steering_params_of(control);
+    control->errands = errands_create(control->events, params->dataplane);
+    control->steering = steering_create(&steering);
+    control->reloader = reloader_create(control);
+    control->drain = drain_create(control);
+    if (!control->errands || !control->steering || !control->reloader || !control->drain ||
+        watch_signals(control) < 0)
+        return -ENOMEM;
+    control->access_log = access_log_create(params->dataplane, params->config, error);
+    return control->access_log ? 0 : -EIO;
 }
 
 struct control *control_create(const struct control_params *params, struct error *error)
 {
+    error_format(error, "cannot start the control core; check the process's limits on memory and "
+                        "open files");
     struct control *control = calloc(1, sizeof(*control));
-    int result = -ENOMEM;
-    if (control) {
-        control->params = *params;
-        control->started = clock_now();
-        result = create_jobs(control);
+    if (!control) {
+        allocator_destroy(params->allocator);
+        return NULL;
     }
-    if (result == 0)
+    control->params = *params;
+    control->started = clock_now();
+    if (create_jobs(control, error) == 0)
         return control;
-    error_format(error, "cannot start the control core: %s; check the process's resource limits",
-                 strerror(-result));
     control_destroy(control);
     return NULL;
 }
 
+void control_follow_reload(struct control *control, const int *former)
+{
+    struct steering_params steering = steering_params_of(control);
+    steering_reconfigure(control->steering, &steering, former);
+    access_log_reconfigure(control->access_log, control->params.config);
+}
+
+int control_admit(const struct control *control, struct error *error)
+{
+    if (control->is_stopping)
+        return error_set(error, -EBUSY, "the daemon is stopping");
+    if (errands_count(control->errands) >= CONTROL_MAX_ERRANDS)
+        return error_set(error, -EBUSY,
+                         "the limit of %d purges and other calls are under way; try again shortly",
+                         CONTROL_MAX_ERRANDS);
+    return 0;
+}
+
 int control_run(struct control *control, struct error *error)
 {
-    int result = event_base_dispatch(control->events);
-    if (result < 0)
-        error_format(error, "the control core's event loop failed: %s", strerror(errno));
-    purger_cancel(control->purger);
-    return result < 0 ? -EIO : 0;
+    while (!control->is_stopping || errands_count(control->errands) > 0)
+        if (event_base_loop(control->events, EVLOOP_ONCE) < 0)
+            return error_set(error, -EIO, "the control core's event loop failed: %s",
+                             strerror(errno));
+    return 0;
 }
 
 void control_destroy(struct control *control)
@@ -124,8 +162,12 @@ void control_destroy(struct control *control)
         event_free(control->signals);
         close(descriptor);
     }
-    purger_destroy(control->purger);
+    access_log_destroy(control->access_log);
+    drain_destroy(control->drain);
     steering_destroy(control->steering);
+    errands_destroy(control->errands);
+    allocator_destroy(control->params.allocator);
+    reloader_destroy(control->reloader);
     if (control->events)
         event_base_free(control->events);
     free(control);

@@ -1,6 +1,13 @@
-# It calls the data plane only through dataplane/dataplane.h, which the program links.
-core_needs = [config_dep, dependency('libevent')]
+core_sources = files(
+  'control.c',
+  'drain.c',
+  'errands.c',
+  'purger.c',
+  'reloader.c',
+  'steering.c',
+)
+# It calls the data plane only through the headers of dataplane/, which the program links.
+core_needs = [config_dep, accesslog_dep, dependency('libevent')]
 core_dep = declare_dependency(
-  link_with: static_library('core', 'control.c', 'purger.c', 'steering.c',
-                            dependencies: core_needs),
+  link_with: static_library('core', core_sources, dependencies: core_needs),
   dependencies: core_needs)

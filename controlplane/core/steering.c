@@ -143,6 +143,19 @@ struct steering *steering_create(const struct steering_params *params)
     return steering;
 }
 
+void steering_reconfigure(struct steering *steering, const struct steering_params *params,
+                          const int *former)
+{
+    struct pushed old[MAX_TENANTS];
+    memcpy(old, steering->pushed, sizeof(old));
+    for (unsigned tenant = 0; tenant < params->tenant_count; tenant++)
+        steering->pushed[tenant] = former[tenant] < 0 ? (struct pushed){0} : old[former[tenant]];
+    if (params->interval != steering->params.interval)
+        timeout_start(steering->step_timer, params->interval);
+    steering->params = *params;
+    steering_push(steering);
+}
+
 void steering_destroy(struct steering *steering)
 {
     if (!steering)

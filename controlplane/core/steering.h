@@ -22,5 +22,9 @@ struct steering;
 struct steering *steering_create(const struct steering_params *params);
 void steering_destroy(struct steering *steering);
 
+/* Follows a reload. `former` has each tenant's old index, or -1 for one that has no slots yet. */
+void steering_reconfigure(struct steering *steering, const struct steering_params *params,
+                          const int *former);
+
 /* Pushes what the allocator has changed, as after a pin. What finds a ring full follows later. */
 void steering_push(struct steering *steering);

@@ -63,6 +63,14 @@ static inline struct list *list_pop(struct list *head)
     return link;
 }
 
+/* Moves the first link, which must exist, to the end and returns it. */
+static inline struct list *list_turn(struct list *head)
+{
+    struct list *link = list_pop(head);
+    list_append(head, link);
+    return link;
+}
+
 /* Moves every member of `from` to the end of `to`. */
 static inline void list_splice(struct list *to, struct list *from)
 {

@@ -33,3 +33,6 @@ static inline void prefetch_range(const void *start, size_t from, size_t to)
 /* Sets of workers are 64-bit masks. */
 #define MAX_WORKERS 64
 #define MAX_TENANTS 1024
+/* Workers know a tenant by an id that no reload changes. Removed tenants keep theirs for a while.
+ */
+#define MAX_TENANT_IDS 2048

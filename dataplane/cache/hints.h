@@ -20,6 +20,14 @@ struct hints {
     uint64_t slots[HINT_SLOTS];
 };
 
-/* A hint lasts two minutes. */
-void hints_set(struct hints *hints, uint64_t digest, enum hint hint, uint64_t now);
+/* Why a URL was not stored, for operators: an enum http_storability, or one of these. */
+enum hint_cause {
+    HINT_CAUSE_TOO_LARGE = 29,
+    HINT_CAUSE_NO_MEMORY,
+    HINT_CAUSE_SPENT, /* stale as it arrived */
+};
+
+/* A hint lasts two minutes. `cause` may be 0. */
+void hints_set(struct hints *hints, uint64_t digest, enum hint hint, unsigned cause, uint64_t now);
+unsigned hints_get_cause(const struct hints *hints, uint64_t digest, uint64_t now);
 enum hint hints_get(const struct hints *hints, uint64_t digest, uint64_t now);

@@ -35,7 +35,7 @@ struct purge_order {
 struct purge_log {
     struct purge_rule rules[PURGE_LOG_SIZE]; /* they own their subjects */
     unsigned next;
-    uint64_t tenant_times[MAX_TENANTS];
+    uint64_t tenant_times[MAX_TENANT_IDS];
     struct url_purge {
         uint64_t digest;
         uint64_t time;

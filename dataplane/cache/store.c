@@ -35,7 +35,7 @@ static int add_worker(struct store *store, const struct store_params *params, un
                       struct error *error)
 {
     unsigned count = params->worker_count;
-    uint64_t quotas[MAX_TENANTS];
+    uint64_t quotas[MAX_TENANT_IDS];
     for (unsigned tenant = 0; tenant < params->tenant_count; tenant++)
         quotas[tenant] = params->quotas[tenant] / count;
 

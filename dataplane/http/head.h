@@ -71,6 +71,7 @@ enum http_method {
     X(PROXY_AUTHORIZATION, "proxy-authorization")                                                  \
     X(PROXY_CONNECTION, "proxy-connection")                                                        \
     X(RANGE, "range")                                                                              \
+    X(REFERER, "referer")                                                                          \
     X(SET_COOKIE, "set-cookie")                                                                    \
     X(SET_COOKIE2, "set-cookie2")                                                                  \
     X(SURROGATE_KEY, "surrogate-key")                                                              \
@@ -78,6 +79,7 @@ enum http_method {
     X(TRAILER, "trailer")                                                                          \
     X(TRANSFER_ENCODING, "transfer-encoding")                                                      \
     X(UPGRADE, "upgrade")                                                                          \
+    X(USER_AGENT, "user-agent")                                                                    \
     X(VARY, "vary")                                                                                \
     X(VIA, "via")                                                                                  \
     X(X_FORWARDED_FOR, "x-forwarded-for")                                                          \

@@ -163,14 +163,17 @@ static void try_next_origin(struct upstream *upstream)
 {
     do {
         bool is_failover = upstream->origin != NULL;
-        if (is_failover)
+        if (is_failover) {
             blame_origin(upstream);
+            upstream->origin->users--;
+        }
         upstream->origin = origins_choose(upstream->origins, upstream->request.tenant,
                                           &upstream->tried_origins, &upstream->is_trial);
         if (!upstream->origin) {
             give_up(upstream, upstream->error);
             return;
         }
+        upstream->origin->users++;
         counter_add(&counters_of(upstream)->origin_failovers, is_failover);
     } while (!reuse_or_connect(upstream));
 }

@@ -103,7 +103,8 @@ void connection_give_back(struct connection *connection)
     struct origin *origin = connection->origin;
     struct origins *origins = origin->origins;
     connection->idle_since = origins->wheel->now;
-    if (kernel_stream_has_output(connection->socket) || !is_fit(connection, false)) {
+    if (!origin->is_routed || kernel_stream_has_output(connection->socket) ||
+        !is_fit(connection, false)) {
         connection_close(connection);
         return;
     }
@@ -138,8 +139,8 @@ struct connection *connection_take(struct origin *origin, bool sure)
 /* Frees a descriptor and its memory at once, by giving up a pooled connection. */
 static bool sacrifice_idle(struct origins *origins)
 {
-    for (unsigned i = 0; i < origins->count; i++) {
-        struct origin *origin = &origins->all[i];
+    list_for_each(link, &origins->all) {
+        struct origin *origin = CONTAINER_OF(link, struct origin, member);
         if (origin->idle_count > 0) {
             connection_abort(leave_pool(origin, origin->idle.next));
             return true;

@@ -1,4 +1,4 @@
-origin_sources = files('attempt.c', 'connection.c', 'origin.c', 'reader.c', 'resolver.c',
+origin_sources = files('attempt.c', 'connection.c', 'origin.c', 'reader.c', 'resolver.c', 'routes.c',
                        'upstream.c')
 origin_needs = [kernel_dep, tls_dep, http_dep, dependency('libcares')]
 origin_dep = declare_dependency(

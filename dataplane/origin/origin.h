@@ -13,6 +13,10 @@
 
 struct origin {
     struct origins *origins;
+    struct list member;   /* of `origins->all` */
+    struct origin *chain; /* in its bucket */
+    bool is_routed;       /* some tenant has it */
+    unsigned users;       /* upstreams that have chosen it */
     struct name name;
     uint16_t port;
     struct tls_trust *trust; /* a reference; NULL for plain HTTP */
@@ -29,13 +33,22 @@ struct origin {
     struct list idle; /* connections, the longest idle first */
     unsigned idle_count;
     uint64_t safe_idle_time; /* it is not expected to close a connection idle for less */
+    char host[];
 };
 
-/* A tenant's origins: a run of `origins->members`. */
+/* A tenant's origins: a run of `routes.members`. */
 struct route {
     unsigned first;
     unsigned count;
 };
+
+struct routes {
+    struct route *of; /* by tenant */
+    struct origin **members;
+    unsigned member_count;
+};
+
+#define ORIGIN_BUCKETS 1024
 
 struct origins {
     struct kernel *kernel;
@@ -43,10 +56,10 @@ struct origins {
     struct wheel *wheel;
     struct origin_settings settings;
     struct resolver *resolver;
-    struct origin *all;
-    unsigned count;
-    unsigned *members;    /* indices into `all` */
-    struct route *routes; /* by tenant */
+    struct list all;
+    struct origin *buckets[ORIGIN_BUCKETS];
+    struct routes routes;
+    struct routes prepared;
     struct pool upstreams;
     struct origin_counters counters;
     struct http_head head; /* the last one parsed */
@@ -58,6 +71,9 @@ struct origins {
  */
 struct origin *origins_choose(struct origins *origins, unsigned tenant, uint64_t *tried,
                               bool *is_trial);
+
+/* routes.c: frees the routes and every origin. */
+void routes_release(struct origins *origins);
 
 void origin_note_failure(struct origin *origin);
 void origin_note_success(struct origin *origin);

@@ -60,6 +60,8 @@ void upstream_close(struct upstream *upstream)
     if (upstream->step == UPSTREAM_ANSWERED)
         release_connection(upstream);
     attempt_abandon(upstream);
+    if (upstream->origin)
+        upstream->origin->users--;
     counter_subtract(&origins->counters.origin_exchanges, 1);
     pool_give(&origins->upstreams, upstream);
 }

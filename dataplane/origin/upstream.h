@@ -22,12 +22,21 @@ struct origins_params {
     struct tls *tls; /* needed only if an origin is secure */
     struct wheel *wheel;
     const struct origin_settings *settings;
-    const struct origin_group *groups; /* by tenant; they outlive the result, the array need not */
-    unsigned group_count;
     unsigned max_exchanges;
 };
 
+/* No tenant has an origin until origins_prepare and origins_switch have been called. */
 struct origins *origins_create(const struct origins_params *params, struct error *error);
+
+/* Makes ready the origins of `count` tenants, by id; NULL stands for none. It copies the groups. */
+int origins_prepare(struct origins *origins, const struct origin_group *const *groups,
+                    unsigned count);
+
+/*
+ * Puts what was last prepared to use. An origin that stays keeps its health and its connections,
+ * and exchanges under way go on. The name servers cannot change.
+ */
+void origins_switch(struct origins *origins, const struct origin_settings *settings);
 
 /* Every upstream must be closed first. */
 void origins_destroy(struct origins *origins);

@@ -3,8 +3,8 @@
 #include <stdlib.h>
 
 #include "dataplane/http/conditional.h"
+#include "dataplane/serve/access.h"
 #include "dataplane/serve/match.h"
-#include "dataplane/serve/reply.h"
 #include "dataplane/serve/request.h"
 #include "dataplane/stream/tls/tls.h"
 
@@ -20,7 +20,7 @@
 struct arrivals *arrivals_create(struct server *server)
 {
     struct arrivals *arrivals = malloc(sizeof(*arrivals));
-    size_t size = ARRIVAL_BATCH * (server->settings->target_limit + HTTP_MAX_HOST + 1);
+    size_t size = ARRIVAL_BATCH * (LARGEST_HEAD_LIMIT + HTTP_MAX_HOST + 1);
     char *urls = malloc(size);
     if (!arrivals || !urls) {
         free(arrivals);
@@ -69,25 +69,26 @@ static int tenant_on_connection(const struct tenants *tenants, struct http_targe
     return tenant;
 }
 
-/* Returns the tenant, or an error once the request has been refused. */
+/* Returns the tenant, or an error once the request has been refused with `*answer`. */
 static int find_tenant(struct server *server, const struct arrival *arrival,
-                       struct http_target *target)
+                       struct http_target *target, struct answer *answer)
 {
     int fault = http_request_target(arrival->head, target);
     if (UNLIKELY(fault < 0)) {
-        reply_refuse_fault(server, arrival->client, fault);
+        *answer = reply_refuse_fault(server, arrival->client, fault);
         return -EINVAL;
     }
     if (UNLIKELY(arrival->head->method == HTTP_CONNECT)) {
         counter_increment(&server->counters.http_connect_refused);
-        reply_refuse(server, arrival->client,
-                     &(struct refusal){405, "this is not an open proxy", .is_last = true});
+        *answer =
+            reply_refuse(server, arrival->client,
+                         &(struct refusal){405, "this is not an open proxy", .is_last = true});
         return -EPERM;
     }
     int tenant = tenant_on_connection(server->tenants, target, arrival->stream);
     if (UNLIKELY(tenant < 0)) {
         counter_increment(&server->counters.http_misdirected);
-        reply_refuse(
+        *answer = reply_refuse(
             server, arrival->client,
             &(struct refusal){421, "this connection serves no tenant under that host and scheme",
                               .omit_body = arrival->head->method == HTTP_HEAD});
@@ -100,8 +101,10 @@ void arrivals_add(struct arrivals *arrivals)
     struct server *server = arrivals->server;
     struct arrival *arrival = arrivals_next(arrivals);
     struct http_target target;
-    int tenant = find_tenant(server, arrival, &target);
+    struct answer answer;
+    int tenant = find_tenant(server, arrival, &target, &answer);
     if (UNLIKELY(tenant < 0)) {
+        access_note_refusal(server, arrival->client, arrival->stream, arrival->head, answer);
         arrival->client->operations->finish(arrival->client, true);
         return;
     }
@@ -127,9 +130,28 @@ static bool add_blocks(struct reply *reply, struct object *object)
     return true;
 }
 
+static void count_plain_hit(struct server *server, const struct arrival *arrival,
+                            struct answer answer, struct latency latency)
+{
+    struct tenant_counters *counters = &server->tenant_counters[arrival->key.tenant];
+    counter_increment(&counters->hits);
+    counter_add(&counters->sent_bytes, answer.bytes);
+    responses_count(&counters->responses, answer.status, true, latency);
+    if (server->settings->logs_access)
+        access_note(server, &(struct access){
+                                .client = arrival->client,
+                                .address = stream_peer(arrival->stream),
+                                .head = arrival->head,
+                                .tenant = tenants_get(server->tenants, arrival->key.tenant)->name,
+                                .is_secure = arrival->key.is_secure,
+                                .outcome = ACCESS_HIT,
+                                .answer = answer,
+                                .began = server_now(server)});
+}
+
 /* Answers a fresh, whole, small hit that has no conditions and no range. */
 static bool answer_plain_hit(struct server *server, const struct arrival *arrival,
-                             struct object *chain)
+                             struct object *chain, struct latency latency)
 {
     if (arrival->bypass || arrival->head->present & (HTTP_CACHE_CONDITIONS | HTTP_BIT(RANGE)))
         return false;
@@ -156,9 +178,8 @@ static bool answer_plain_hit(struct server *server, const struct arrival *arriva
     if (sends_body && object->body && !add_blocks(&reply, object))
         return false;
 
-    struct tenant_counters *counters = &server->tenant_counters[arrival->key.tenant];
-    counter_increment(&counters->hits);
-    counter_add(&counters->sent_bytes, sends_body ? reply.length : 0);
+    count_plain_hit(server, arrival, (struct answer){object->status, sends_body ? reply.length : 0},
+                    latency);
     lfu_touch(&object->node);
     samples_note(server->samples, object, true);
     arrival->client->operations->respond(arrival->client, &reply);
@@ -200,10 +221,11 @@ void arrivals_serve(struct arrivals *arrivals)
     unsigned count = arrivals->count;
     cache_find_bulk(server->cache, arrivals->digests, count, chains);
     prefetch_headers(chains, count);
+    struct latency latency = latency_of(clock_now() - server_now(server));
     for (unsigned i = 0; i < count; i++) {
         if (chains[i])
             prefetch_content(chains[i]);
-        if (!answer_plain_hit(server, &arrivals->items[i], chains[i]))
+        if (!answer_plain_hit(server, &arrivals->items[i], chains[i], latency))
             request_start(server, &arrivals->items[i]);
     }
     arrivals->count = 0;

@@ -35,6 +35,8 @@ struct client;
 struct request;
 
 struct client_operations {
+    bool is_http2;
+
     /* Optional. The answer will take more than one step, so the idle timeout must rest. */
     void (*park)(struct client *client);
 

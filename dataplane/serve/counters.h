@@ -1,7 +1,7 @@
 /* The counters of the request steps. Each worker has one set, and one more for each tenant. */
 #pragma once
 
-#include "dataplane/base/counter.h"
+#include "dataplane/serve/responses.h"
 
 #define SERVE_COUNTERS(X)                                                                          \
     X(http_connections, GAUGE, "Client connections")                                               \
@@ -34,6 +34,7 @@
     X(http2_connection_errors, TOTAL, "HTTP/2 connections ended for a fault or a flood")           \
     X(http2_refused_streams, TOTAL, "HTTP/2 streams refused for want of memory")                   \
     X(http2_send_timeouts, TOTAL, "HTTP/2 streams reset at limits.send_timeout")                   \
+    X(access_log_dropped, TOTAL, "Access log lines dropped because the writer had fallen behind")  \
     X(samples_dropped, TOTAL, "Key samples that the control core had no room for")
 
 struct serve_counters {
@@ -47,4 +48,6 @@ struct tenant_counters {
     uint64_t uncacheable;
     uint64_t sent_bytes;
     uint64_t upstream_bytes;
+    uint64_t open_queries;
+    struct tenant_responses responses;
 };

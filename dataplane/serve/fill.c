@@ -203,7 +203,7 @@ static enum step_result continue_in_new_part(struct fetch *fetch)
             return STEP_DONE; /* nobody is left */
     } else if (full->body->length == HTTP_LENGTH_UNKNOWN && full->body->size > fetch->size_limit) {
         hints_set(server->cache->store->hints, full->node.digest, HINT_OVERSIZED,
-                  server_now(server));
+                  HINT_CAUSE_TOO_LARGE, server_now(server));
     } else {
         cache_report_pressure(server->cache, &fetch->query->key, 0);
     }

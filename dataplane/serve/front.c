@@ -7,6 +7,7 @@
 
 /* A handshake that has taken this long gives way before an idle connection does. */
 #define STALLED_HANDSHAKE (2 * SECOND)
+#define WIND_DOWN_BURST 256
 
 struct front {
     struct server *server;
@@ -14,6 +15,7 @@ struct front {
     struct links *links;
     struct tls *tls;
     unsigned max_connections;
+    uint64_t unwound; /* connections that a drain may not have reached yet */
 };
 
 static bool shed_idle(struct front *front)
@@ -114,6 +116,26 @@ struct stream_acceptor front_acceptor(struct front *front)
 struct tls *front_tls(const struct front *front)
 {
     return front->tls;
+}
+
+void front_limit_connections(struct front *front, unsigned max_connections)
+{
+    front->max_connections = max_connections;
+}
+
+void front_begin_drain(struct front *front)
+{
+    front->server->is_draining = true;
+    front->unwound = front->server->counters.http_connections;
+}
+
+bool front_wind_down(struct front *front)
+{
+    uint64_t count = front->server->is_draining ? MIN_OF(front->unwound, WIND_DOWN_BURST) : 0;
+    sessions_wind_down(front->sessions, count);
+    links_wind_down(front->links, count);
+    front->unwound -= count;
+    return count > 0;
 }
 
 unsigned front_run(struct front *front)

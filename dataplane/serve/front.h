@@ -19,5 +19,15 @@ void front_destroy(struct front *front);
 struct stream_acceptor front_acceptor(struct front *front);
 struct tls *front_tls(const struct front *front);
 
+/* At most what it was created with. Connections beyond it stay until they end or are shed. */
+void front_limit_connections(struct front *front, unsigned max_connections);
+
+/*
+ * From now on each connection is closed once it has had its answers. The second passes that on to
+ * a few of those that are open, and returns whether to call it again.
+ */
+void front_begin_drain(struct front *front);
+bool front_wind_down(struct front *front);
+
 /* Serves the connections that are ready now, and returns how many. It may leave more ready. */
 unsigned front_run(struct front *front);

@@ -87,7 +87,7 @@ static void read_ahead(struct request *request)
 {
     struct reader *reader = &request->reader;
     uint64_t next_start = reader->part_start + request->server->settings->slice;
-    if (reader->has_read_ahead || !request->has_responded ||
+    if (reader->has_read_ahead || !request_has_responded(request) ||
         request->offset - reader->part_start < request->server->settings->slice / READ_AHEAD_AFTER)
         return;
     reader->has_read_ahead = true;

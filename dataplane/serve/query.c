@@ -31,6 +31,8 @@ struct query *query_create(struct server *server, const struct arrival *arrival)
     query->rules = arrival->rules;
     query->bypass = arrival->bypass;
     query->client = stream_peer(arrival->stream);
+    query->began = server_now(server);
+    counter_increment(&query_counters(query)->open_queries);
     return query;
 }
 
@@ -41,6 +43,7 @@ void query_release(struct query *query)
         return;
     if (server->parsed_query == query)
         server->parsed_query = NULL;
+    counter_subtract(&query_counters(query)->open_queries, 1);
     free(query->heap_text);
     pool_give(&server->query_pool, query);
 }

@@ -35,6 +35,7 @@ struct query {
     struct http_request_rules rules;
     const char *bypass;
     struct address client;
+    uint64_t began;
     char *heap_text;
     char inline_text[QUERY_INLINE_TEXT];
 };

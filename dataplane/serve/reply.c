@@ -69,7 +69,8 @@ void reply_add_age(struct reply *reply, const struct cache_status *status,
     reply_add_cache_status(reply, status, decision.ttl);
 }
 
-void reply_refuse(struct server *server, struct client *client, const struct refusal *refusal)
+struct answer reply_refuse(struct server *server, struct client *client,
+                           const struct refusal *refusal)
 {
     char buffer[512];
     struct text body = text_in(buffer, sizeof(buffer));
@@ -95,9 +96,10 @@ void reply_refuse(struct server *server, struct client *client, const struct ref
     client->operations->respond(client, &reply);
     if (!refusal->omit_body)
         client->operations->write(client, &(struct piece){.data = buffer, .length = body.length});
+    return (struct answer){refusal->status, refusal->omit_body ? 0 : body.length};
 }
 
-void reply_refuse_fault(struct server *server, struct client *client, int fault)
+struct answer reply_refuse_fault(struct server *server, struct client *client, int fault)
 {
     const struct serve_settings *settings = server->settings;
     struct serve_counters *counters = &server->counters;
@@ -114,7 +116,7 @@ void reply_refuse_fault(struct server *server, struct client *client, int fault)
         snprintf(text, sizeof(text), "%s", http_fault_text(fault));
         counter_increment(&counters->http_malformed);
     }
-    reply_refuse(
+    return reply_refuse(
         server, client,
         &(struct refusal){.status = http_fault_status(fault), .text = text, .is_last = true});
 }

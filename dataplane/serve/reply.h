@@ -26,6 +26,12 @@ static inline void reply_begin(struct reply *reply, const struct server *server,
     reply->is_last = false;
 }
 
+static inline unsigned reply_status(const struct reply *reply)
+{
+    const char *digits = reply->head.data + sizeof("HTTP/1.1 ") - 1;
+    return (digits[0] - '0') * 100 + (digits[1] - '0') * 10 + (digits[2] - '0');
+}
+
 static inline enum reply_body reply_body_for(enum http_method method, unsigned status)
 {
     if (status == 204 || status == 304)
@@ -71,8 +77,15 @@ struct refusal {
     bool is_last;
 };
 
+/* What a client has been sent. */
+struct answer {
+    unsigned status; /* 0 before the head */
+    uint64_t bytes;  /* of the body */
+};
+
 /* Sends the whole response; the caller then finishes the exchange. */
-void reply_refuse(struct server *server, struct client *client, const struct refusal *refusal);
+struct answer reply_refuse(struct server *server, struct client *client,
+                           const struct refusal *refusal);
 
 /* The same for a request that cannot be read, with a fault of dataplane/http; and counts it. */
-void reply_refuse_fault(struct server *server, struct client *client, int fault);
+struct answer reply_refuse_fault(struct server *server, struct client *client, int fault);

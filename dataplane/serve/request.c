@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "dataplane/http/writer.h"
+#include "dataplane/serve/access.h"
 #include "dataplane/serve/fetch.h"
 #include "dataplane/serve/match.h"
 
@@ -11,15 +12,51 @@
 #define MAX_WAITS 2
 #define MAX_LOOKUPS 16
 
+/* Only ever logged, as nginx does. */
+#define STATUS_CLIENT_GONE 499
+
 static void drop(struct object **object)
 {
     object_release(*object);
     *object = NULL;
 }
 
+static enum access_outcome logged_outcome(const struct request *request)
+{
+    const struct cache_status *status = &request->status;
+    if (request->query->bypass)
+        return ACCESS_BYPASS;
+    if (status->stale)
+        return ACCESS_STALE;
+    if (status->collapsed)
+        return ACCESS_COLLAPSED;
+    if (status->upstream_status == 304)
+        return ACCESS_REVALIDATED;
+    if (status->forwarded || request->fetched_slices)
+        return ACCESS_MISS;
+    return request->reads_slices || request->is_counted ? ACCESS_HIT : ACCESS_REFUSED;
+}
+
+static void log_access(const struct request *request)
+{
+    const struct query *query = request->query;
+    access_note(request->server,
+                &(struct access){
+                    .client = request->client,
+                    .address = query->client,
+                    .head = query_head(query),
+                    .tenant = query_tenant(query)->name,
+                    .is_secure = query->key.is_secure,
+                    .outcome = logged_outcome(request),
+                    .answer = {request->answer.status ?: STATUS_CLIENT_GONE, request->answer.bytes},
+                    .began = query->began});
+}
+
 static void destroy(struct request *request)
 {
     struct server *server = request->server;
+    if (server->settings->logs_access)
+        log_access(request);
     if (request->reads_slices)
         request_count(request, !request->fetched_slices);
     list_remove(&request->task.link);
@@ -79,32 +116,40 @@ void request_count(struct request *request, bool is_hit)
     request->is_counted = true;
 }
 
+static void note_answer(struct request *request, struct answer answer)
+{
+    request->answer = answer;
+    responses_count(&query_counters(request->query)->responses, answer.status,
+                    !request->status.forwarded, latency_of(clock_now() - request->query->began));
+}
+
 void request_respond(struct request *request, struct reply *reply)
 {
-    request->has_responded = true;
+    note_answer(request, (struct answer){reply_status(reply), 0});
     request->client->operations->respond(request->client, reply);
 }
 
 void request_write(struct request *request, const struct piece *piece)
 {
     counter_add(&query_counters(request->query)->sent_bytes, piece->length);
+    request->answer.bytes += piece->length;
     request->client->operations->write(request->client, piece);
 }
 
 enum step_result request_refuse(struct request *request, unsigned status, const char *text)
 {
-    if (request->has_responded) {
+    if (request_has_responded(request)) {
         counter_increment(&request->server->counters.http_responses_cut);
         request->is_cut = true;
         return STEP_DONE;
     }
     if (request->status.forwarded)
         request_count(request, false);
-    reply_refuse(request->server, request->client,
-                 &(struct refusal){.status = status,
-                                   .text = text,
-                                   .forwarded = request->status.forwarded,
-                                   .omit_body = request->query->rules.method == HTTP_HEAD});
+    struct refusal refusal = {.status = status,
+                              .text = text,
+                              .forwarded = request->status.forwarded,
+                              .omit_body = request->query->rules.method == HTTP_HEAD};
+    note_answer(request, reply_refuse(request->server, request->client, &refusal));
     return STEP_DONE;
 }
 
@@ -117,7 +162,7 @@ enum step_result request_fail(struct request *request, enum outcome outcome)
         counter_increment(&counters->http_overloaded);
         return request_refuse(request, 503, overloaded_text);
     }
-    counter_add(&counters->http_bad_gateway, !request->has_responded);
+    counter_add(&counters->http_bad_gateway, !request_has_responded(request));
     switch (outcome) {
     case OUTCOME_TIMED_OUT:
         return request_refuse(request, 504,
@@ -358,9 +403,10 @@ void request_start(struct server *server, const struct arrival *arrival)
         if (request)
             pool_give(&server->request_pool, request);
         counter_increment(&server->counters.http_overloaded);
-        reply_refuse(server, client,
-                     &(struct refusal){503, overloaded_text,
-                                       .omit_body = arrival->head->method == HTTP_HEAD});
+        struct refusal refusal = {503, overloaded_text,
+                                  .omit_body = arrival->head->method == HTTP_HEAD};
+        access_note_refusal(server, client, arrival->stream, arrival->head,
+                            reply_refuse(server, client, &refusal));
         client->operations->finish(client, true);
         return;
     }

@@ -42,6 +42,7 @@ struct request {
     struct upstream *upstream; /* of a response that it relays */
     enum outcome outcome;
     struct cache_status status;
+    struct answer answer;
     struct span withheld; /* fields for this client only; owned */
     uint8_t lookups;
     uint8_t waits;
@@ -51,7 +52,6 @@ struct request {
     bool goes_alone;    /* others' fetches are of no use to it */
     bool goes_verbatim; /* nor is asking the origin for anything but what the client asked */
     bool is_sending_body;
-    bool has_responded;
     bool is_cut;
 
     struct reader reader;
@@ -82,6 +82,11 @@ static inline enum step_result request_go_to(struct request *request,
 {
     request->step = step;
     return STEP_NEXT;
+}
+
+static inline bool request_has_responded(const struct request *request)
+{
+    return request->answer.status != 0;
 }
 
 enum step_result request_look_up(struct request *request);

@@ -11,10 +11,11 @@
 /* Date and Via. */
 #define ADDED_FIELDS 2
 
-static void set_hint(struct fetch *fetch, enum hint hint)
+static void set_hint(struct fetch *fetch, enum hint hint, unsigned cause)
 {
     struct server *server = fetch->server;
-    hints_set(server->cache->store->hints, fetch->query->key.digest, hint, server_now(server));
+    hints_set(server->cache->store->hints, fetch->query->key.digest, hint, cause,
+              server_now(server));
 }
 
 /* Nobody gains by waiting for a response that is stale as it arrives. */
@@ -23,7 +24,7 @@ static void learn_storable(struct fetch *fetch, const struct http_freshness *fre
     uint64_t usable = (uint64_t)freshness->lifetime + freshness->while_revalidate;
     bool is_spent =
         freshness->lifetime > 0 && http_age(freshness, server_now(fetch->server)) >= usable;
-    set_hint(fetch, is_spent ? HINT_UNCACHEABLE : HINT_NONE);
+    set_hint(fetch, is_spent ? HINT_UNCACHEABLE : HINT_NONE, HINT_CAUSE_SPENT);
 }
 
 /* Hands the exchange to the leader, and releases all who waited for it. */
@@ -150,7 +151,7 @@ static enum outcome renew(struct fetch *fetch, const struct http_head *update)
             (struct span){object_fields(stale).data + stale->fields_length, stale->packed_length};
     /* Sizes that grow with each update must stay within what a head may be. */
     if (merged->field_count + ADDED_FIELDS > HTTP_MAX_FIELDS || params.fields.length == 0 ||
-        params.prefix.length + params.fields.length > server->scratch_size / 2) {
+        params.prefix.length + params.fields.length > server->stored_head_limit) {
         cache_remove(server->cache, stale);
         return OUTCOME_ASK_VERBATIM;
     }
@@ -210,7 +211,7 @@ static enum step_result take_unstorable(struct fetch *fetch,
     /* Only what the origin would say to anyone teaches anything about the URL. */
     if (!query->bypass && !query->rules.authorized && !query->rules.no_store && status != 304 &&
         status != 416) {
-        set_hint(fetch, HINT_UNCACHEABLE);
+        set_hint(fetch, HINT_UNCACHEABLE, storability);
         bool is_withdrawn = status == 403 || status == 404 || status == 410 || status == 451;
         if (fetch->stale && (status < 400 || is_withdrawn))
             cache_remove(fetch->server->cache, fetch->stale);
@@ -232,7 +233,7 @@ static enum step_result take_too_large(struct fetch *fetch,
                                                        .length = response->length,
                                                        .lifetime = freshness->lifetime,
                                                        .tenant = key->tenant});
-    set_hint(fetch, is_known ? HINT_UNCACHEABLE : HINT_OVERSIZED);
+    set_hint(fetch, is_known ? HINT_UNCACHEABLE : HINT_OVERSIZED, HINT_CAUSE_TOO_LARGE);
     if (fetch->stale)
         cache_remove(fetch->server->cache, fetch->stale);
     return relay(fetch, response, "too-large");
@@ -252,7 +253,7 @@ static enum step_result take_whole(struct fetch *fetch, const struct upstream_re
             : length > server->settings->slice && (length > quota || body_size_for(length) > quota))
         return take_too_large(fetch, response, &params->freshness);
     if (!is_small && fill_create(fetch, params, length, true) < 0) {
-        set_hint(fetch, HINT_UNCACHEABLE);
+        set_hint(fetch, HINT_UNCACHEABLE, HINT_CAUSE_NO_MEMORY);
         return relay(fetch, response, "no-memory");
     }
     if (keep_withheld(fetch, response->head) < 0)
@@ -314,7 +315,8 @@ static enum step_result take_partial(struct fetch *fetch, const struct upstream_
     if (is_whole && response->length == length)
         return take_whole(fetch, response, params);
     if (fetch->is_rewritten || is_sliceable)
-        set_hint(fetch, fetch->is_rewritten ? HINT_UNSLICEABLE : HINT_NONE);
+        set_hint(fetch, fetch->is_rewritten ? HINT_UNSLICEABLE : HINT_NONE,
+                 HTTP_UNSTORABLE_PARTIAL);
     return relay(fetch, response, "partial");
 }
 

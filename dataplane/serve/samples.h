@@ -15,7 +15,7 @@ struct sampled_use {
 
 struct samples {
     void (*report)(struct samples *samples, const struct sampled_use *use);
-    uint64_t thresholds[MAX_TENANTS]; /* a key is sampled if its digest's low half is below */
+    uint64_t thresholds[MAX_TENANT_IDS]; /* a key is sampled if its digest's low half is below */
 };
 
 static inline bool samples_want(const struct samples *samples, unsigned tenant, uint64_t digest)

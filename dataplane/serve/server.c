@@ -8,23 +8,28 @@
 #include "dataplane/serve/fetch.h"
 #include "dataplane/serve/request.h"
 
+/* The worst cases: a stored head merged with its update, or a request with its validators. */
+static size_t room_for_heads(uint64_t origin_head_limit, uint64_t head_limit)
+{
+    return 2 * (origin_head_limit + HTTP_WRITER_GROWTH) + head_limit + HTTP_MAX_SELECTOR +
+           PACKED_BODY_LIMIT;
+}
+
 struct server *server_create(const struct server_params *params)
 {
     struct server *server = calloc(1, sizeof(*server));
     if (!server)
         return NULL;
-    server->settings = params->settings;
     server->tenants = params->tenants;
     server->cache = params->cache;
     server->wheel = params->wheel;
     server->samples = params->samples;
+    server->access = params->access;
     server->max_requests = params->max_requests;
     list_init(&server->tasks);
     list_init(&server->fetches);
 
-    /* The worst cases: a stored head merged with its update, or a request with its validators. */
-    server->scratch_size = 2 * (params->origin_head_limit + HTTP_WRITER_GROWTH) +
-                           params->settings->head_limit + HTTP_MAX_SELECTOR + PACKED_BODY_LIMIT;
+    server->scratch_size = room_for_heads(LARGEST_HEAD_LIMIT, LARGEST_HEAD_LIMIT);
     server->outgoing = malloc(server->scratch_size);
     server->storing = malloc(server->scratch_size);
     if (!server->outgoing || !server->storing ||
@@ -36,6 +41,13 @@ struct server *server_create(const struct server_params *params)
         return NULL;
     }
     return server;
+}
+
+void server_configure(struct server *server, const struct serve_settings *settings,
+                      uint64_t origin_head_limit)
+{
+    server->settings = settings;
+    server->stored_head_limit = room_for_heads(origin_head_limit, settings->head_limit) / 2;
 }
 
 void server_destroy(struct server *server)

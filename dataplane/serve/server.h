@@ -23,12 +23,11 @@ struct task {
 };
 
 struct server_params {
-    const struct serve_settings *settings;
-    uint64_t origin_head_limit;
     const struct tenants *tenants;
     struct cache *cache;
     struct wheel *wheel;
     struct samples *samples;
+    struct access_ring *access;
     unsigned max_requests;
     unsigned max_fetches;
 };
@@ -36,14 +35,17 @@ struct server_params {
 struct query;
 
 struct server {
-    const struct serve_settings *settings;
+    const struct serve_settings *settings; /* a reload replaces these two between turns */
     const struct tenants *tenants;
     struct cache *cache;
     struct origins *origins; /* set by the worker, once the transports exist */
     struct wheel *wheel;
     struct samples *samples;
+    struct access_ring *access;
 
     unsigned max_requests;
+    uint64_t stored_head_limit; /* for a head that grows with each update */
+    bool is_draining;
 
     struct list tasks;
     struct list fetches;
@@ -51,9 +53,9 @@ struct server {
     struct pool request_pool;
     struct pool fetch_pool;
     struct serve_counters counters;
-    struct tenant_counters tenant_counters[MAX_TENANTS];
+    struct tenant_counters tenant_counters[MAX_TENANT_IDS];
 
-    /* Scratch space: nothing here outlives a step. Each buffer holds any head. */
+    /* Scratch space: nothing here outlives a step. Each buffer holds any head, under any limits. */
     size_t scratch_size;
     char *outgoing;                   /* a head for a client or an origin */
     char *storing;                    /* the text of an object that is being made */
@@ -64,7 +66,11 @@ struct server {
     struct http_head merged_head;
 };
 
+/* It must be configured before it serves. */
 struct server *server_create(const struct server_params *params);
+
+void server_configure(struct server *server, const struct serve_settings *settings,
+                      uint64_t origin_head_limit);
 
 /* Its clients must be gone. Ends the fetches that remain. */
 void server_destroy(struct server *server);
@@ -81,6 +87,13 @@ static inline void server_schedule(struct server *server, struct task *task)
 static inline uint64_t server_now(const struct server *server)
 {
     return server->wheel->now;
+}
+
+/* In a drain, long enough that a request already on its way is still answered. */
+static inline uint64_t server_idle_timeout(const struct server *server)
+{
+    uint64_t usual = server->settings->idle_timeout;
+    return UNLIKELY(server->is_draining) ? MIN_OF(usual, SECOND) : usual;
 }
 
 static inline struct text server_outgoing(const struct server *server)

@@ -9,6 +9,7 @@ struct tls_identity;
 
 struct tenant_settings {
     char *name;
+    uint16_t id;  /* below MAX_TENANT_IDS */
     char **hosts; /* in lower case, without a port; "*.example" covers every name below example */
     unsigned host_count;
     struct tls_identity *identity; /* NULL without certificates */
@@ -27,6 +28,9 @@ struct tenant_settings {
     uint32_t slots; /* at the start */
 };
 
+/* The most that any limit on a target or a head may be. */
+#define LARGEST_HEAD_LIMIT MIB
+
 struct serve_settings {
     char *name; /* this cache in Via, where it also reveals loops */
     uint64_t target_limit;
@@ -37,6 +41,7 @@ struct serve_settings {
     uint64_t send_timeout;  /* for one HTTP/2 stream; the transports have their own */
     uint32_t http2_streams; /* at once on a connection; 0: HTTP/2 is not offered */
     uint64_t slice;         /* larger bodies are stored in slices of this size */
+    bool logs_access;
 };
 
 #define SERVE_SETTINGS_DEFAULT                                                                     \
@@ -45,5 +50,4 @@ struct serve_settings {
                              .head_timeout = 10 * SECOND,                                          \
                              .body_timeout = 60 * SECOND,                                          \
                              .idle_timeout = 75 * SECOND,                                          \
-                             .http2_streams = 128,                                                 \
-                             .slice = 1 * MIB})
+                             .http2_streams = 128})

@@ -19,8 +19,7 @@ static inline struct list *shedding_choose(struct list *all, size_t count,
     uint64_t earliest = NEVER;
     size_t reach = MIN_OF(count, SHEDDING_REACH);
     for (size_t i = 0, candidates = 0; i < reach && candidates < SHEDDING_CANDIDATES; i++) {
-        struct list *member = list_pop(all);
-        list_append(all, member);
+        struct list *member = list_turn(all);
         uint64_t time = rank(member);
         candidates += time != NEVER;
         if (time < earliest) {

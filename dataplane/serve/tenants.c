@@ -19,11 +19,15 @@ struct host_slot {
 
 struct tenants {
     const struct tenant_settings *settings;
+    const struct tenant_settings *by_id[MAX_TENANT_IDS];
     const struct key_secret *secret;
     size_t mask;
     const struct tls_identity *default_identity;
     struct host_slot slots[];
 };
+
+/* Requests of a removed tenant may still be under way. */
+static const struct tenant_settings removed = {.name = "-"};
 
 static size_t find_slot(const struct tenants *tenants, struct span name)
 {
@@ -45,14 +49,20 @@ struct tenants *tenants_create(const struct tenant_settings *settings, unsigned 
     struct tenants *tenants = calloc(1, sizeof(*tenants) + size * sizeof(struct host_slot));
     if (!tenants)
         return NULL;
-    *tenants = (struct tenants){settings, secret, size - 1, NULL};
+    tenants->settings = settings;
+    tenants->secret = secret;
+    tenants->mask = size - 1;
+    for (unsigned id = 0; id < MAX_TENANT_IDS; id++)
+        tenants->by_id[id] = &removed;
     for (unsigned tenant = 0; tenant < count; tenant++) {
+        tenants->by_id[settings[tenant].id] = &settings[tenant];
         if (!tenants->default_identity)
             tenants->default_identity = settings[tenant].identity;
         for (unsigned i = 0; i < settings[tenant].host_count; i++) {
             const char *host = settings[tenant].hosts[i];
             struct span name = span_of(host + (host[0] == '*'));
-            tenants->slots[find_slot(tenants, name)] = (struct host_slot){name, tenant};
+            tenants->slots[find_slot(tenants, name)] =
+                (struct host_slot){name, settings[tenant].id};
         }
     }
     return tenants;
@@ -65,7 +75,13 @@ void tenants_destroy(struct tenants *tenants)
 
 const struct tenant_settings *tenants_get(const struct tenants *tenants, unsigned tenant)
 {
-    return &tenants->settings[tenant];
+    return tenants->by_id[tenant];
+}
+
+int tenants_index(const struct tenants *tenants, unsigned tenant)
+{
+    const struct tenant_settings *settings = tenants->by_id[tenant];
+    return settings == &removed ? -ENOENT : (int)(settings - tenants->settings);
 }
 
 int tenants_find(const struct tenants *tenants, struct span host)
@@ -86,7 +102,7 @@ int tenants_find(const struct tenants *tenants, struct span host)
 const struct tls_identity *tenants_identity(const struct tenants *tenants, struct span name)
 {
     int tenant = tenants_find(tenants, name);
-    const struct tls_identity *own = tenant < 0 ? NULL : tenants->settings[tenant].identity;
+    const struct tls_identity *own = tenant < 0 ? NULL : tenants->by_id[tenant]->identity;
     return own ? own : tenants->default_identity;
 }
 
@@ -147,10 +163,10 @@ struct key tenants_key(const struct tenants *tenants, unsigned tenant,
     size_t start = out->length;
     text_add(out, target->host);
     text_add(out, target->path);
-    if (LIKELY(tenants->settings[tenant].ignore_query_count == 0))
+    if (LIKELY(tenants->by_id[tenant]->ignore_query_count == 0))
         text_add(out, target->query);
     else
-        add_kept_parameters(out, &tenants->settings[tenant], target->query);
+        add_kept_parameters(out, tenants->by_id[tenant], target->query);
     bool is_default = target->port == (target->https ? HTTPS_PORT : HTTP_PORT);
     struct key key = key_of_url(tenants->secret, tenant, is_default ? 0 : target->port,
                                 span_after(text_span(out), start));

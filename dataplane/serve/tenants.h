@@ -1,4 +1,7 @@
-/* Which tenant a request belongs to, and the key it is stored under. Any thread may look up. */
+/*
+ * Which tenant a request belongs to, and the key it is stored under. Tenants go by their ids. Any
+ * thread may look up.
+ */
 #pragma once
 
 #include "dataplane/base/text.h"
@@ -13,7 +16,11 @@ struct tenants *tenants_create(const struct tenant_settings *settings, unsigned 
                                const struct key_secret *secret);
 void tenants_destroy(struct tenants *tenants);
 
+/* Good for this turn, since a reload replaces them. A removed tenant's are empty. */
 const struct tenant_settings *tenants_get(const struct tenants *tenants, unsigned tenant);
+
+/* Its place among the settings, or -ENOENT if it has been removed. */
+int tenants_index(const struct tenants *tenants, unsigned tenant);
 
 /* The owner of a lower-case host: by its name, else by the longest wildcard. -ENOENT if none. */
 int tenants_find(const struct tenants *tenants, struct span host);

@@ -280,3 +280,8 @@ bool tcp_has_work(const struct tcp *stack)
     return !list_is_empty(&stack->touched) ||
            (!list_is_empty(&stack->waiting) && !timer_is_armed(&stack->retry));
 }
+
+void tcp_set_send_timeout(struct tcp *stack, uint64_t timeout)
+{
+    stack->settings.send_timeout = timeout;
+}

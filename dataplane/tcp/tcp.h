@@ -45,6 +45,8 @@ struct tcp *tcp_create(const struct tcp_params *params, struct error *error);
 /* Resets the connections that remain and drops their holds, without calling their users. */
 void tcp_destroy(struct tcp *stack);
 
+void tcp_set_send_timeout(struct tcp *stack, uint64_t timeout);
+
 /* The segments' bytes must stay readable until the next tcp_flush returns. */
 void tcp_input(struct tcp *stack, const struct segment_in *segments, unsigned count);
 

@@ -102,7 +102,7 @@ def test_a_signal_stops_a_busy_daemon_with_status_0(lab, number):
 def test_sighup_leaves_it_serving(lab, wire, config):
     daemon = Berth(lab, wire.server, config)
     daemon.process.send_signal(signal.SIGHUP)
-    daemon.process.wait_for_log("SIGHUP is ignored")
+    daemon.process.wait_for_log("reloaded")
     assert daemon.tenant("a")["slots"] == 64
 
 

@@ -47,16 +47,26 @@ class Berth:
                  user: Optional[int] = None, env: Optional[Mapping[str, str]] = None,
                  cpu: Optional[int] = None) -> None:
         self.folder = lab.folder("berth")
-        self.config = {"admin": {"socket": str(self.folder / "admin.sock")}, **config}
-        self.socket = self.folder / self.config["admin"]["socket"]
         self.config_path = self.folder / "berth.yaml"
-        self.config_path.write_text(json.dumps(self.config, indent=2))  # JSON is YAML
+        self.write_config(config)
         daemon = program("berth")
         if user is not None:  # who may be unable to reach the build folder
             daemon = Path(shutil.copy(daemon, self.folder))
             os.chown(self.folder, user, user)
         arguments = ["-c", self.config_path, *(["--", *eal] if eal else [])]
-        self.process = lab.start(namespace, daemon, *arguments, cpu=cpu, user=user, env=env)
+        self._launch = lambda: lab.start(namespace, daemon, *arguments, cpu=cpu, user=user, env=env)
+        self.start()
+
+    def write_config(self, config: Config) -> None:
+        """For the next reload or start."""
+        admin = {"socket": str(self.folder / "admin.sock"), **config.get("admin", {})}
+        self.config = {**config, "admin": admin}
+        self.socket = self.folder / admin["socket"]
+        self.config_path.write_text(json.dumps(self.config, indent=2))  # JSON is YAML
+
+    def start(self) -> None:
+        """Starts it again, once `process` has ended."""
+        self.process = self._launch()
         self.process.wait_for_log(r"^berth: ready\b")
 
     def api(self, path: str, body: Optional[Mapping[str, Any]] = None) -> Any:

@@ -111,8 +111,7 @@ static bool evict_one(struct partitions *partitions, struct partition *tenant, u
 /* The tenants over their quotas take turns, so that a large excess delays no small one. */
 static void evict_excess(struct partitions *partitions)
 {
-    struct list *link = list_pop(&partitions->over);
-    list_append(&partitions->over, link);
+    struct list *link = list_turn(&partitions->over);
     evict_one(partitions, CONTAINER_OF(link, struct partition, over_link), 0);
 }
 
@@ -170,6 +169,14 @@ void partitions_set_quota(struct partitions *partitions, unsigned tenant, uint64
     partition->settled = MIN_OF(partition->settled, ceiling_of(partition));
     set_level(partitions, partition, partition->usage.bytes, quota);
     lfu_set_capacity(partition->lfu, quota);
+}
+
+void partitions_clear_totals(struct partitions *partitions, unsigned tenant)
+{
+    struct partition_usage *usage = &partitions->tenants[tenant].usage;
+    counter_set(&usage->evictions, 0);
+    counter_set(&usage->refill_objects, 0);
+    counter_set(&usage->refill_bytes, 0);
 }
 
 bool partitions_trim(struct partitions *partitions, unsigned budget)

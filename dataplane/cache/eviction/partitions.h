@@ -38,6 +38,9 @@ void partitions_destroy(struct partitions *partitions);
 
 void partitions_set_quota(struct partitions *partitions, unsigned tenant, uint64_t quota);
 
+/* Zeroes the tenant's evictions and refills, so that its place can go to another. */
+void partitions_clear_totals(struct partitions *partitions, unsigned tenant);
+
 /* Evicts up to `budget` objects of tenants over their quotas. Returns whether any still are. */
 bool partitions_trim(struct partitions *partitions, unsigned budget);
 

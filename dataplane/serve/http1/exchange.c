@@ -117,7 +117,8 @@ static void add_framing(struct session *session, struct reply *reply)
 {
     struct text *head = &reply->head;
     /* What is left of an unread body would be taken for the next request. */
-    if (reply->is_last || session->body != REQUEST_BODY_DONE)
+    if (reply->is_last || session->body != REQUEST_BODY_DONE ||
+        session_owner(session)->server->is_draining)
         session->keeps_alive = false;
     if (LIKELY(reply->length != HTTP_LENGTH_UNKNOWN && reply->body != REPLY_BODY_NONE)) {
         text_add(head, SPAN("Content-Length: "));

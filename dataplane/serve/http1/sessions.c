@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "dataplane/serve/access.h"
 #include "dataplane/serve/http1/session.h"
 #include "dataplane/serve/request.h"
 #include "dataplane/serve/shedding.h"
@@ -48,7 +49,7 @@ void session_await_request(struct session *session)
     struct span input;
     session->in_exchange = false;
     session->partial = NULL;
-    arm(session, session_owner(session)->server->settings->idle_timeout);
+    arm(session, server_idle_timeout(session_owner(session)->server));
     if (stream_peek(session->stream, &input) != -EAGAIN)
         make_ready(session);
 }
@@ -59,14 +60,17 @@ static void refuse(struct session *session, int fault)
     counter_increment(&server->counters.http_requests);
     free(session->partial);
     exchange_begin(session, NULL, NULL);
+    struct answer answer;
     if (fault) {
-        reply_refuse_fault(server, &session->client, fault);
+        answer = reply_refuse_fault(server, &session->client, fault);
     } else {
         counter_increment(&server->counters.http_request_timeouts);
-        reply_refuse(server, &session->client,
-                     &(struct refusal){408, "the request head took longer than limits.head_timeout",
-                                       .is_last = true});
+        answer = reply_refuse(
+            server, &session->client,
+            &(struct refusal){408, "the request head took longer than limits.head_timeout",
+                              .is_last = true});
     }
+    access_note_refusal(server, &session->client, session->stream, NULL, answer);
     session_end(session, false);
 }
 
@@ -137,6 +141,10 @@ static void read_partial_head(struct sessions *sessions, struct session *session
     const struct serve_settings *settings = sessions->server->settings;
     if (!session->partial)
         arm(session, settings->head_timeout);
+    if (session->partial && session->partial->length >= settings->head_limit) {
+        refuse(session, -HTTP_FAULT_HEAD_TOO_LARGE); /* a reload has lowered the limit */
+        return;
+    }
     int added = extend_partial(session, input, settings->head_limit);
     if (added < 0) {
         counter_increment(&sessions->server->counters.http_overloaded);
@@ -237,6 +245,16 @@ bool sessions_shed(struct sessions *sessions)
     return true;
 }
 
+void sessions_wind_down(struct sessions *sessions, size_t count)
+{
+    uint64_t timeout = server_idle_timeout(sessions->server);
+    for (count = MIN_OF(count, sessions->pool.in_use); count > 0; count--) {
+        struct session *session = CONTAINER_OF(list_turn(&sessions->all), struct session, all);
+        if (!session->in_exchange && !session->partial)
+            arm(session, timeout);
+    }
+}
+
 int sessions_accept(struct sessions *sessions, struct stream *stream)
 {
     struct serve_counters *counters = &sessions->server->counters;
@@ -249,7 +267,7 @@ int sessions_accept(struct sessions *sessions, struct stream *stream)
     list_init(&session->ready);
     list_append(&sessions->all, &session->all);
     timer_init(&session->timer, on_timer);
-    arm(session, sessions->server->settings->idle_timeout);
+    arm(session, server_idle_timeout(sessions->server));
     stream->ready = on_stream;
     stream->user = session;
     counter_increment(&counters->http_accepted);

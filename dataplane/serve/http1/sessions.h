@@ -16,5 +16,8 @@ void sessions_destroy(struct sessions *sessions);
 int sessions_accept(struct sessions *sessions, struct stream *stream);
 bool sessions_shed(struct sessions *sessions);
 
+/* In a drain: shortens the idle time of the next `count` connections in turn. */
+void sessions_wind_down(struct sessions *sessions, size_t count);
+
 /* Serves the connections that are ready now, and returns how many. It may leave more ready. */
 unsigned sessions_run(struct sessions *sessions);

@@ -1,5 +1,6 @@
 /* Turns a request's fields into an HTTP/1.1 head, and hands whole heads to the request steps. */
 #include "dataplane/http/parser.h"
+#include "dataplane/serve/access.h"
 #include "dataplane/serve/http2/link.h"
 #include "dataplane/serve/reply.h"
 
@@ -157,19 +158,24 @@ static void take_head(struct links *links, struct exchange *exchange)
 {
     struct server *server = links->server;
     counter_increment(&server->counters.http_requests);
+    if (UNLIKELY(server->is_draining))
+        link_give_notice(exchange->link);
     int fault =
         parse(exchange, arrivals_next(links->arrivals), arrivals_next_head(links->arrivals));
     if (LIKELY(!fault && !exchange->has_other_scheme)) {
         arrivals_add(links->arrivals);
         return;
     }
+    struct answer answer;
     if (fault) {
-        reply_refuse_fault(server, &exchange->client, fault);
+        answer = reply_refuse_fault(server, &exchange->client, fault);
     } else {
         counter_increment(&server->counters.http_misdirected);
-        reply_refuse(server, &exchange->client,
-                     &(struct refusal){.status = 421, .text = "this connection serves only https"});
+        answer = reply_refuse(
+            server, &exchange->client,
+            &(struct refusal){.status = 421, .text = "this connection serves only https"});
     }
+    access_note_refusal(server, &exchange->client, exchange->link->stream, NULL, answer);
     respond_operations.finish(&exchange->client, true);
 }
 

@@ -43,6 +43,7 @@ struct link {
     size_t body_bytes;      /* of requests, received and not yet taken by an origin */
     bool input_ended;
     bool input_paused;
+    bool has_notice; /* a GOAWAY has asked the client to begin nothing more */
     bool is_leaving; /* its last frames are written whatever the room */
 };
 
@@ -124,6 +125,7 @@ static inline struct exchange *exchange_at(nghttp2_session *session, int32_t id)
 
 /* links.c */
 void link_rest(struct link *link);
+void link_give_notice(struct link *link);
 
 /* exchange.c */
 void exchange_set_callbacks(nghttp2_session_callbacks *callbacks);

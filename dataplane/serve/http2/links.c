@@ -21,7 +21,7 @@ static void want_read(struct link *link)
 void link_rest(struct link *link)
 {
     struct server *server = link_server(link);
-    timer_arm(server->wheel, &link->timer, server_now(server) + server->settings->idle_timeout);
+    timer_arm(server->wheel, &link->timer, server_now(server) + server_idle_timeout(server));
 }
 
 static void link_end(struct link *link, bool reset)
@@ -177,6 +177,24 @@ bool links_shed(struct links *links)
     counter_increment(&links->server->counters.http_shed);
     link_end(CONTAINER_OF(victim, struct link, member), true);
     return true;
+}
+
+void link_give_notice(struct link *link)
+{
+    if (!link->has_notice && nghttp2_submit_shutdown_notice(link->session) == 0)
+        link_want_send(link);
+    link->has_notice = true;
+}
+
+void links_wind_down(struct links *links, size_t count)
+{
+    for (count = MIN_OF(count, links->link_pool.in_use); count > 0; count--) {
+        struct link *link = CONTAINER_OF(list_turn(&links->all), struct link, member);
+        if (list_is_empty(&link->exchanges))
+            link_rest(link);
+        else
+            link_give_notice(link);
+    }
 }
 
 static int open_session(struct link *link)

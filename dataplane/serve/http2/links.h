@@ -17,3 +17,6 @@ bool links_shed(struct links *links);
 
 /* Reads and serves the links that are ready now, and sends what they have. Returns how many. */
 unsigned links_run(struct links *links);
+
+/* As sessions_wind_down. Busy connections are asked to begin no more requests. */
+void links_wind_down(struct links *links, size_t count);

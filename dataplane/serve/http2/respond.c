@@ -237,6 +237,7 @@ static void finish(struct client *client, bool is_whole)
 }
 
 const struct client_operations respond_operations = {
+    .is_http2 = true,
     .peek = upload_peek,
     .consume = upload_consume,
     .send_interim = send_interim,

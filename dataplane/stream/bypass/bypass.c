@@ -254,3 +254,8 @@ const struct tcp_counters *bypass_counters(const struct bypass *bypass)
 {
     return tcp_counters(bypass->tcp);
 }
+
+void bypass_set_send_timeout(struct bypass *bypass, uint64_t timeout)
+{
+    tcp_set_send_timeout(bypass->tcp, timeout);
+}

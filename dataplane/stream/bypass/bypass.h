@@ -23,6 +23,8 @@ struct bypass *bypass_create(const struct bypass_params *params, struct error *e
 /* Resets the connections that remain and drops their holds, without calling their users. */
 void bypass_destroy(struct bypass *bypass);
 
+void bypass_set_send_timeout(struct bypass *bypass, uint64_t timeout);
+
 /* Takes a burst of packets and calls the streams that are ready. Returns 0 if there was no work. */
 unsigned bypass_poll(struct bypass *bypass);
 

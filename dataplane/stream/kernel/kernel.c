@@ -187,3 +187,8 @@ void kernel_wake(struct kernel *kernel)
     /* It fails only when the count is full, after 2^64 calls. */
     eventfd_write(kernel->waker.descriptor, 1);
 }
+
+void kernel_set_send_timeout(struct kernel *kernel, uint64_t timeout)
+{
+    kernel->params.send_timeout = timeout;
+}

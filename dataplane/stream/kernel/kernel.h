@@ -20,6 +20,8 @@ struct kernel *kernel_create(const struct kernel_params *params, struct error *e
 /* Closes the sockets that remain and drops their holds, without calling their users. */
 void kernel_destroy(struct kernel *kernel);
 
+void kernel_set_send_timeout(struct kernel *kernel, uint64_t timeout);
+
 /*
  * Listens on one address with each of `count` workers' kernels, which share its connections. Fails
  * if another process listens there. Call it before the workers start.

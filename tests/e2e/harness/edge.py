@@ -2,6 +2,7 @@
 
 import os
 import re
+import signal
 import socket
 import ssl
 import subprocess
@@ -48,28 +49,53 @@ class Edge:
         self.wire = wire or Wire(lab, DRIVER)
         self.origin = Origin(lab, self.wire.server)
         self._connections: list[Union[Connection, socket.socket]] = []
-        config = _merged({**self.wire.listeners(https=protocol != "http"),
-                          "cores": cores(workers), "cache": {"size": "64MiB"},
-                          "allocation": {"policy": "static"},
-                          "tenants": [{"name": "a"}, {"name": "b"}]}, config or {})
-        config["tenants"] = [
-            {"hosts": [f"{tenant['name']}.example"], "origins": [self.origin.url], **tenant}
-            for tenant in config["tenants"]]
-        self.host = config["tenants"][0]["hosts"][0]
         if protocol != "http":
-            self._certify(config["tenants"])
+            self._trust_own_authority()
+        config = self._completed(_merged(
+            {**self.wire.listeners(https=protocol != "http"), "cores": cores(workers),
+             "cache": {"size": "64MiB"}, "allocation": {"policy": "static"},
+             "tenants": [{"name": "a"}, {"name": "b"}]}, config or {}))
+        self.host = config["tenants"][0]["hosts"][0]
         self.berth = Berth(lab, self.wire.server, config, **berth_options)
         lab.defer(self.stop)
 
-    def _certify(self, tenants: list[Config]) -> None:
-        self.authority = Authority(self.lab)
+    def _completed(self, config: Config) -> Config:
+        tenants = [{"hosts": [f"{tenant['name']}.example"], "origins": [self.origin.url], **tenant}
+                   for tenant in config["tenants"]]
         for tenant in tenants:
-            if "tls" not in tenant:
+            if self.protocol != "http" and "tls" not in tenant:
                 tenant["tls"] = self.authority.issue(*tenant["hosts"]).config
+        return {**config, "tenants": tenants}
+
+    def _trust_own_authority(self) -> None:
+        self.authority = Authority(self.lab)
         self._tls = ssl.create_default_context(cafile=self.authority.path)
         self._tls.check_hostname = False  # tests ask for hosts that no tenant has
         self._tls.options &= ~ssl.OP_IGNORE_UNEXPECTED_EOF
         self._tls.set_alpn_protocols(["h2" if self.protocol == "http2" else "http/1.1"])
+
+    def rewrite(self, changes: Config) -> None:
+        """Lays `changes` over the configuration file. None removes a top-level key."""
+        config = self._completed(_merged(self.berth.config, changes))
+        self.berth.write_config({key: value for key, value in config.items() if value is not None})
+
+    def reload(self, changes: Optional[Config] = None) -> None:
+        self.rewrite(changes or {})
+        self.berth.api("/v1/reload", {})
+
+    def restart(self, changes: Optional[Config] = None, kill: bool = False) -> None:
+        """Ends the daemon, with SIGKILL or else cleanly, and starts it with `changes`."""
+        if kill:
+            self.berth.process.stop(signal.SIGKILL)
+        else:
+            self._stop_daemon()
+        self.rewrite(changes or {})
+        self.berth.start()
+
+    def _stop_daemon(self) -> None:
+        status, log = self.berth.process.stop(), self.berth.process.log
+        assert status == 0, f"berth exited with status {status}:\n{log}"
+        assert not re.search(r"Sanitizer|runtime error:", log), log
 
     def open_socket(self, host: Optional[str] = None, ipv6: bool = False,
                     timeout: float = 20) -> socket.socket:
@@ -138,7 +164,5 @@ class Edge:
             wait_until(lambda: not process.running or not self.open_connections())
         except LabError:
             left = self.open_connections()
-        status = process.stop()
-        assert status == 0, f"berth exited with status {status}:\n{process.log}"
-        assert not re.search(r"Sanitizer|runtime error:", process.log), process.log
+        self._stop_daemon()
         assert not left, f"connections remain after every peer has closed: {left}"

@@ -3,11 +3,6 @@
 
 #include "dataplane/dataplane.h"
 
-struct purge {
-    bool is_done;
-    uint64_t objects;
-};
-
 struct dataplane {
     unsigned room; /* commands that the rings still take */
     struct command sent[256];

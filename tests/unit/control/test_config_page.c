@@ -25,13 +25,13 @@ static void check_default(const struct key *key, const char *text, const char *t
         cr_assert_eq(*(const unsigned *)(target + key->count_offset), 1, "%s", key->name);
         setting = *(const char *const *)setting;
     }
-    struct tenant_settings copy; /* the widest of the values */
+    _Alignas(16) char copy[1024]; /* wider than any value */
     cr_assert_leq(key->width, sizeof(copy));
-    memcpy(&copy, setting, key->width);
+    memcpy(copy, setting, key->width);
     struct error error;
-    struct value value = {text, &key->rules, &copy, key->width, NULL};
+    struct value value = {text, &key->rules, copy, key->width, NULL};
     cr_assert_eq(key->parse(&value, &error), 0, "%s: %s", key->name, error.message);
-    cr_expect_arr_eq(&copy, setting, key->width, "%s does not default to %s", key->name, text);
+    cr_expect_arr_eq(copy, setting, key->width, "%s does not default to %s", key->name, text);
 }
 
 static void check_row(const char *prefix, const struct key *key, const char *target)

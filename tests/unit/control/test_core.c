@@ -1,11 +1,14 @@
-#include "controlplane/core/control.h"
+#include "controlplane/core/errands.h"
+#include "controlplane/core/steering.h"
 #include "tests/unit/control/fake_dataplane.h"
 #include "tests/unit/control/samples.h"
 
 static struct dataplane dataplane;
 static struct config *config;
 static struct allocator *allocator;
-static struct control *control;
+static struct event_base *events;
+static struct steering *steering;
+static struct errands *errands;
 
 static void set_up(void)
 {
@@ -15,14 +18,18 @@ static void set_up(void)
                              "tenants: [{name: a, hosts: a, origins: o}, {name: b, hosts: b, "
                              "origins: o}, {name: c, hosts: c, origins: o}]");
     allocator = allocator_create(&config->allocator, &error);
-    control =
-        control_create(&(struct control_params){config, &dataplane, allocator, false}, &error);
-    cr_assert_not_null(control, "%s", error.message);
+    events = event_base_new();
+    steering = steering_create(&(struct steering_params){events, &dataplane, allocator, 3,
+                                                         config->allocator.settings.interval});
+    errands = errands_create(events, &dataplane);
+    cr_assert(steering && errands);
 }
 
 static void tear_down(void)
 {
-    control_destroy(control);
+    errands_destroy(errands);
+    steering_destroy(steering);
+    event_base_free(events);
     allocator_destroy(allocator);
     config_free(config);
 }
@@ -31,7 +38,7 @@ TestSuite(core, .init = set_up, .fini = tear_down, .timeout = 30);
 
 #define RUN_UNTIL(condition)                                                                       \
     while (!(condition))                                                                           \
-    event_base_loop(control->events, EVLOOP_ONCE)
+    event_base_loop(events, EVLOOP_ONCE)
 
 Test(core, sampling_starts_once_the_rings_have_room)
 {
@@ -50,7 +57,7 @@ Test(core, quotas_never_exceed_the_cache_however_the_rings_fill)
 {
     struct error error;
     cr_assert_eq(allocator_pin(allocator, 0, 70, &error), 0);
-    steering_push(control->steering);
+    steering_push(steering);
     uint32_t quotas[] = {30, 30, 30};
     for (unsigned i = 0; i < 3; i++) {
         dataplane.room = 1;
@@ -71,49 +78,30 @@ Test(core, samples_and_figures_reach_the_allocator)
     cr_assert_gt(allocator_curve(allocator, 0, points), 0);
 }
 
-struct outcome {
-    unsigned calls;
-    int result;
-    uint64_t objects;
-};
+static struct errand *finished[2];
+static unsigned finished_count;
 
-static void note_outcome(void *context, int result, uint64_t objects)
+static void note_done(struct errand *errand)
 {
-    struct outcome *outcome = context;
-    *outcome = (struct outcome){outcome->calls + 1, result, objects};
+    finished[finished_count++] = errand;
 }
 
-static int start_purge(struct outcome *outcome)
+Test(core, errands_wait_for_room_in_order_and_are_reported_when_done)
 {
-    struct error error;
-    struct purge_order order = {.kind = PURGE_TENANT, .done = note_outcome, .context = outcome};
-    return purger_start(control->purger, &order, &error);
-}
-
-Test(core, a_purge_waits_for_room_and_is_reported_when_done)
-{
-    struct outcome outcome = {0};
-    cr_assert_eq(start_purge(&outcome), 0);
-    dataplane.room = 4; /* with the three tenants' sampling */
+    dataplane.room = 3; /* for the three tenants' sampling */
     RUN_UNTIL(dataplane.room == 0);
+    struct errand first = {.done = note_done}, second = {.done = note_done};
+    errands_start(errands, &first);
+    dataplane.room = 2;
+    errands_start(errands, &second);
+    cr_assert(dataplane.sent[3].errand == &first && dataplane.sent[4].errand == &second);
     uint64_t steps = allocator_steps(allocator);
     RUN_UNTIL(allocator_steps(allocator) > steps + 2);
-    cr_assert_eq(outcome.calls, 0);
+    cr_assert(finished_count == 0 && errands_count(errands) == 2);
 
-    for (unsigned i = 0; i < dataplane.sent_count; i++)
-        if (dataplane.sent[i].kind == COMMAND_PURGE)
-            *dataplane.sent[i].purge = (struct purge){.is_done = true, .objects = 12};
-    RUN_UNTIL(outcome.calls > 0);
-    purger_cancel(control->purger);
-    cr_assert(outcome.calls == 1 && outcome.result == 0 && outcome.objects == 12);
-}
-
-Test(core, pending_purges_are_bounded_and_cancelled_at_the_end)
-{
-    struct outcome outcome = {0};
-    for (unsigned i = 0; i < PURGER_MAX_PENDING; i++)
-        cr_assert_eq(start_purge(&outcome), 0);
-    cr_assert_eq(start_purge(&outcome), -EBUSY);
-    purger_cancel(control->purger);
-    cr_assert(outcome.calls == PURGER_MAX_PENDING && outcome.result == -ECANCELED);
+    second.unfinished = 0;
+    RUN_UNTIL(finished_count == 1);
+    first.unfinished = 0;
+    RUN_UNTIL(finished_count == 2);
+    cr_assert(finished[0] == &second && finished[1] == &first && errands_count(errands) == 0);
 }

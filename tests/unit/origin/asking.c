@@ -33,12 +33,14 @@ static void create_origins(void)
     struct origins_params params = {.kernel = rig.kernel,
                                     .wheel = &rig.wheel,
                                     .settings = &asking.settings,
-                                    .groups = groups,
-                                    .group_count = 2,
                                     .max_exchanges = 4};
     struct error error;
     asking.origins = origins_create(&params, &error);
     cr_assert_not_null(asking.origins, "%s", error.message);
+    cr_assert_eq(
+        origins_prepare(asking.origins, (const struct origin_group *[]){&groups[0], &groups[1]}, 2),
+        0);
+    origins_switch(asking.origins, &asking.settings);
     asking.counters = origins_counters(asking.origins);
 }
 

@@ -11,7 +11,7 @@ static const struct tenant_settings settings[] = {
      .ignore_query_count = 2,
      .never_cache = (char *[]){"/admin/*", "*.php"},
      .never_cache_count = 2},
-    {.hosts = (char *[]){"*.b.a.example"}, .host_count = 1},
+    {.id = 1, .hosts = (char *[]){"*.b.a.example"}, .host_count = 1},
 };
 static struct tenants *tenants;
 

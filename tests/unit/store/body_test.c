@@ -60,8 +60,9 @@ Test(hints, are_kept_apart_and_fade)
 {
     static struct hints hints;
     uint64_t digest = 0x1234567800000042;
-    hints_set(&hints, digest, HINT_OVERSIZED, SECOND);
-    hints_set(&hints, digest + (1ULL << 40), HINT_NONE, SECOND);
+    hints_set(&hints, digest, HINT_OVERSIZED, HINT_CAUSE_SPENT, SECOND);
+    hints_set(&hints, digest + (1ULL << 40), HINT_NONE, 0, SECOND);
+    cr_assert_eq(hints_get_cause(&hints, digest, SECOND), HINT_CAUSE_SPENT);
     cr_assert_eq(hints_get(&hints, digest, 100 * SECOND), HINT_OVERSIZED);
     cr_assert_eq(hints_get(&hints, digest + (1ULL << 40), 100 * SECOND), HINT_NONE);
     cr_assert_eq(hints_get(&hints, digest, 200 * SECOND), HINT_NONE);

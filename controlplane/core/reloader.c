@@ -1,0 +1,168 @@
+#include "controlplane/core/reloader.h"
+
+#include <stdlib.h>
+
+#include "controlplane/accesslog/writer.h"
+#include "controlplane/allocation/succession.h"
+#include "dataplane/base/fifo.h"
+#include "dataplane/base/log.h"
+#include "dataplane/changeover.h"
+
+struct caller {
+    reload_done *done;
+    void *context;
+};
+
+struct reloader {
+    struct control *control;
+    const struct config *first;
+    struct config *current; /* NULL while the first is in use */
+    struct reload_figures figures;
+    struct fifo callers;
+    size_t served; /* how many of them the reload under way is for; 0 if there is none */
+
+    /* What is new until the commit, and old after it. */
+    struct config *other;
+    struct allocator *allocator;
+    struct changeover changeover;
+};
+
+static void begin(struct reloader *reloader);
+
+static void finish(struct reloader *reloader, int result, const struct error *error)
+{
+    changeover_release(&reloader->changeover);
+    allocator_destroy(reloader->allocator);
+    config_free(reloader->other);
+    reloader->changeover.tenants = NULL;
+    reloader->allocator = NULL;
+    reloader->other = NULL;
+
+    reloader->figures.succeeded += !error;
+    reloader->figures.failed += !!error;
+    reloader->figures.last_error = error ? *error : (struct error){""};
+    if (error)
+        log_error("the reload failed, and the old configuration stays: %s", error->message);
+    else
+        log_info("reloaded %s", reloader->first->path);
+    for (; reloader->served > 0; reloader->served--) {
+        struct caller caller = *(struct caller *)fifo_peek(&reloader->callers);
+        fifo_pop(&reloader->callers);
+        if (caller.done)
+            caller.done(caller.context, result, error);
+    }
+    if (reloader->callers.count > 0)
+        begin(reloader);
+}
+
+static struct reloader *reloader_of(struct errand *errand)
+{
+    return CONTAINER_OF(errand, struct reloader, changeover.errand);
+}
+
+static void on_switched(struct errand *errand)
+{
+    finish(reloader_of(errand), 0, NULL);
+}
+
+static void warn_of_lost_pins(const struct reloader *reloader, const struct allocator *old)
+{
+    for (unsigned tenant = 0; tenant < reloader->other->tenant_count; tenant++) {
+        int former = reloader->changeover.former[tenant];
+        if (former >= 0 && allocator_is_pinned(old, former) &&
+            !allocator_is_pinned(reloader->allocator, tenant))
+            log_warning("tenant \"%s\" is unpinned, since the new limits do not allow its pin",
+                        reloader->other->dataplane.tenants[tenant].name);
+    }
+}
+
+static void commit(struct reloader *reloader)
+{
+    struct control *control = reloader->control;
+    struct changeover *changeover = &reloader->changeover;
+    struct allocator *old_allocator = control->params.allocator;
+    allocator_inherit(reloader->allocator, old_allocator, changeover->former);
+    warn_of_lost_pins(reloader, old_allocator);
+    control->params.allocator = reloader->allocator;
+    reloader->allocator = old_allocator;
+
+    struct config *old_config = reloader->current;
+    control->params.config = reloader->current = reloader->other;
+    reloader->other = old_config;
+
+    changeover_commit(changeover);
+    changeover->errand.done = on_switched;
+    errands_start(control->errands, &changeover->errand);
+    control_follow_reload(control, changeover->former);
+}
+
+static void on_prepared(struct errand *errand)
+{
+    struct reloader *reloader = reloader_of(errand);
+    if (reloader->changeover.has_failed)
+        finish(reloader, -ENOMEM, &(struct error){"a worker ran out of memory"});
+    else
+        commit(reloader);
+}
+
+/* Does all that can fail on the control core. */
+static int prepare(struct reloader *reloader, struct error *error)
+{
+    struct control *control = reloader->control;
+    int result = control_admit(control, error);
+    if (result < 0)
+        return result;
+    struct config *config = reloader->other = config_reload(reloader->first, error);
+    if (!config || access_log_check(config, error) < 0)
+        return -EINVAL;
+    reloader->allocator = allocator_create(&config->allocator, error);
+    if (!reloader->allocator)
+        return -ENOMEM;
+    return changeover_init(&reloader->changeover, control->params.dataplane, &config->dataplane,
+                           error);
+}
+
+static void begin(struct reloader *reloader)
+{
+    struct error error;
+    reloader->served = reloader->callers.count;
+    int result = prepare(reloader, &error);
+    if (result < 0) {
+        finish(reloader, result, &error);
+        return;
+    }
+    reloader->changeover.errand.done = on_prepared;
+    errands_start(reloader->control->errands, &reloader->changeover.errand);
+}
+
+void reloader_start(struct reloader *reloader, reload_done *done, void *context)
+{
+    fifo_push(&reloader->callers, &(struct caller){done, context});
+    if (reloader->served == 0)
+        begin(reloader);
+}
+
+struct reloader *reloader_create(struct control *control)
+{
+    struct reloader *reloader = calloc(1, sizeof(*reloader));
+    if (reloader) {
+        reloader->control = control;
+        reloader->first = control->params.config;
+        reloader->callers = FIFO_OF(struct caller);
+    }
+    return reloader;
+}
+
+void reloader_destroy(struct reloader *reloader)
+{
+    if (!reloader)
+        return;
+    config_free(reloader->current);
+    fifo_release(&reloader->callers);
+    free(reloader);
+}
+
+const struct reload_figures *reloader_figures(const struct reloader *reloader)
+{
+    return &reloader->figures;
+}

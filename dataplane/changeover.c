@@ -1,0 +1,117 @@
+#include "dataplane/changeover.h"
+
+#include "dataplane/state.h"
+
+/* A removed tenant's id is free once its objects are evicted and its last request has ended. */
+static bool is_free(const struct dataplane *dataplane, unsigned id)
+{
+    if (dataplane_tenant_index(dataplane, id) >= 0)
+        return false;
+    for (unsigned index = 0; index < dataplane->settings->worker_count; index++)
+        if (counter_read(&dataplane->workers[index].server->tenant_counters[id].open_queries))
+            return false;
+    return store_tenant_usage(dataplane->store, id).objects == 0;
+}
+
+static int find_former(const struct dataplane_settings *old, const char *name)
+{
+    for (unsigned tenant = 0; tenant < old->tenant_count; tenant++)
+        if (strcmp(old->tenants[tenant].name, name) == 0)
+            return (int)tenant;
+    return -1;
+}
+
+static int assign_ids(struct changeover *changeover, struct dataplane_settings *settings,
+                      struct error *error)
+{
+    const struct dataplane_settings *old = changeover->dataplane->settings;
+    unsigned unused = 0;
+    for (unsigned tenant = 0; tenant < settings->tenant_count; tenant++) {
+        int former = changeover->former[tenant] = find_former(old, settings->tenants[tenant].name);
+        if (former >= 0) {
+            settings->tenants[tenant].id = old->tenants[former].id;
+            continue;
+        }
+        while (unused < MAX_TENANT_IDS && !is_free(changeover->dataplane, unused))
+            unused++;
+        if (unused == MAX_TENANT_IDS)
+            return error_set(error, -EBUSY,
+                             "too many removed tenants still have objects or requests; try again "
+                             "when their downloads have ended");
+        settings->tenants[tenant].id = unused++;
+    }
+    return 0;
+}
+
+static struct changeover *changeover_of(struct errand *errand)
+{
+    return CONTAINER_OF(errand, struct changeover, errand);
+}
+
+static enum errand_result prepare(struct errand *errand, struct worker *worker,
+                                  bool is_first UNUSED)
+{
+    struct changeover *changeover = changeover_of(errand);
+    /* A new tenant's figures must be clear before the control core first reads them. */
+    for (unsigned tenant = 0; tenant < changeover->settings->tenant_count; tenant++) {
+        unsigned id = changeover->settings->tenants[tenant].id;
+        if (changeover->former[tenant] < 0) {
+            worker->server->tenant_counters[id] = (struct tenant_counters){0};
+            partitions_clear_totals(worker->cache->shard->partitions, id);
+        }
+    }
+    if (worker_prepare_origins(worker, changeover->settings) < 0) /* ordered by the errand */
+        __atomic_store_n(&changeover->has_failed, true, __ATOMIC_RELAXED);
+    return ERRAND_DONE;
+}
+
+int changeover_init(struct changeover *changeover, struct dataplane *dataplane,
+                    struct dataplane_settings *settings, struct error *error)
+{
+    *changeover =
+        (struct changeover){.errand.step = prepare, .dataplane = dataplane, .settings = settings};
+    int result = assign_ids(changeover, settings, error);
+    if (result < 0)
+        return result;
+    changeover->tenants =
+        tenants_create(settings->tenants, settings->tenant_count, &dataplane->store->secret);
+    return changeover->tenants ? 0 : error_set(error, -ENOMEM, "out of memory");
+}
+
+static void switch_tenants(struct worker *worker, const struct tenants *tenants)
+{
+    struct server *server = worker->server;
+    for (unsigned id = 0; id < MAX_TENANT_IDS; id++) {
+        bool was_there = tenants_index(server->tenants, id) >= 0;
+        if (was_there && tenants_index(tenants, id) < 0) {
+            shard_set_quota(worker->cache->shard, id, 0);
+            worker->samples.thresholds[id] = 0;
+        }
+    }
+    server->tenants = tenants;
+}
+
+static enum errand_result switch_over(struct errand *errand, struct worker *worker,
+                                      bool is_first UNUSED)
+{
+    const struct changeover *changeover = changeover_of(errand);
+    /* The control core leaves its table alone until this errand is done. */
+    switch_tenants(worker, changeover->dataplane->tenants);
+    worker_switch_settings(worker, changeover->settings);
+    return ERRAND_DONE;
+}
+
+void changeover_commit(struct changeover *changeover)
+{
+    struct dataplane *dataplane = changeover->dataplane;
+    struct tenants *old = dataplane->tenants;
+    dataplane->tenants = changeover->tenants;
+    dataplane->settings = changeover->settings;
+    changeover->tenants = old;
+    changeover->errand.step = switch_over;
+}
+
+void changeover_release(struct changeover *changeover)
+{
+    tenants_destroy(changeover->tenants);
+}

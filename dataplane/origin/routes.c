@@ -1,0 +1,137 @@
+/* Which origins each tenant has, and their coming and going as the configuration changes. */
+#include <ctype.h>
+#include <stdlib.h>
+#include <strings.h>
+
+#include "dataplane/origin/connection.h"
+
+static struct origin **bucket_of(struct origins *origins, const char *host, uint16_t port)
+{
+    unsigned hash = port;
+    for (; *host; host++)
+        hash = hash * 31 + tolower((unsigned char)*host);
+    return &origins->buckets[hash % ORIGIN_BUCKETS];
+}
+
+static void destroy(struct origin *origin)
+{
+    struct origin **link = bucket_of(origin->origins, origin->host, origin->port);
+    while (*link != origin)
+        link = &(*link)->chain;
+    *link = origin->chain;
+    list_remove(&origin->member);
+    connections_release(origin);
+    name_release(&origin->name);
+    tls_resumption_release(&origin->resumption);
+    tls_trust_release(origin->trust);
+    free(origin->tls_name);
+    free(origin);
+}
+
+static struct origin *find_or_add(struct origins *origins, const struct origin_group *group,
+                                  const struct origin_address *address)
+{
+    struct tls_trust *trust = address->is_secure ? group->trust : NULL;
+    const char *tls_name = group->tls_name ? group->tls_name : address->host;
+    struct origin **bucket = bucket_of(origins, address->host, address->port);
+    for (struct origin *known = *bucket; known; known = known->chain)
+        if (known->port == address->port && strcasecmp(known->host, address->host) == 0 &&
+            known->trust == trust && (!trust || strcmp(known->tls_name, tls_name) == 0))
+            return known;
+
+    size_t host_size = strlen(address->host) + 1;
+    struct origin *origin = malloc(sizeof(*origin) + host_size);
+    if (!origin)
+        return NULL;
+    *origin = (struct origin){.origins = origins,
+                              .chain = *bucket,
+                              .port = address->port,
+                              .trust = trust ? tls_trust_retain(trust) : NULL};
+    memcpy(origin->host, address->host, host_size);
+    *bucket = origin;
+    list_append(&origins->all, &origin->member);
+    connections_init(origin);
+    if (name_init(&origin->name, origins->resolver, origin->host) == 0 &&
+        (!trust || (origin->tls_name = strdup(tls_name))))
+        return origin;
+    destroy(origin);
+    return NULL;
+}
+
+static void clear(struct routes *routes)
+{
+    free(routes->of);
+    free(routes->members);
+    *routes = (struct routes){0};
+}
+
+/* Frees the origins that an earlier switch left behind, once nothing refers to them. */
+static void sweep(struct origins *origins)
+{
+    list_for_each_safe(link, &origins->all) {
+        struct origin *origin = CONTAINER_OF(link, struct origin, member);
+        if (!origin->is_routed && origin->users == 0 && !origin->name.looking_up)
+            destroy(origin);
+    }
+}
+
+int origins_prepare(struct origins *origins, const struct origin_group *const *groups,
+                    unsigned count)
+{
+    struct routes *routes = &origins->prepared;
+    clear(routes);
+    sweep(origins);
+    size_t total = 0;
+    for (unsigned tenant = 0; tenant < count; tenant++)
+        total += groups[tenant] ? groups[tenant]->count : 0;
+    routes->of = calloc(count + 1, sizeof(*routes->of));
+    routes->members = calloc(total + 1, sizeof(struct origin *));
+    if (!routes->of || !routes->members)
+        return -ENOMEM;
+
+    for (unsigned tenant = 0; tenant < count; tenant++) {
+        const struct origin_group *group = groups[tenant];
+        routes->of[tenant] = (struct route){routes->member_count, group ? group->count : 0};
+        for (unsigned i = 0; i < routes->of[tenant].count; i++) {
+            struct origin *origin = find_or_add(origins, group, &group->origins[i]);
+            if (!origin)
+                return -ENOMEM;
+            routes->members[routes->member_count++] = origin;
+        }
+    }
+    return 0;
+}
+
+static void mark(const struct routes *routes, bool is_routed)
+{
+    for (unsigned i = 0; i < routes->member_count; i++)
+        routes->members[i]->is_routed = is_routed;
+}
+
+void origins_switch(struct origins *origins, const struct origin_settings *settings)
+{
+    origins->settings = *settings;
+    mark(&origins->routes, false);
+    clear(&origins->routes);
+    origins->routes = origins->prepared;
+    origins->prepared = (struct routes){0};
+    mark(&origins->routes, true);
+
+    /* What no tenant has any more holds no connection, and is not reported as down. */
+    list_for_each(link, &origins->all) {
+        struct origin *origin = CONTAINER_OF(link, struct origin, member);
+        if (origin->is_routed)
+            continue;
+        connections_release(origin);
+        counter_subtract(&origins->counters.origin_down, origin->backoff > 0);
+        origin->backoff = 0;
+    }
+}
+
+void routes_release(struct origins *origins)
+{
+    clear(&origins->routes);
+    clear(&origins->prepared);
+    list_for_each_safe(link, &origins->all)
+        destroy(CONTAINER_OF(link, struct origin, member));
+}
