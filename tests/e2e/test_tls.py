@@ -24,8 +24,9 @@ class Site(Edge):
     def __init__(self, lab: Lab, authority: Authority, tenants: list[Config],
                  config: Optional[Config] = None, driver: str = DRIVER, **options) -> None:
         wire = Wire(lab, driver)
-        super().__init__(lab, {**wire.listeners(https=True), "tenants": tenants, **(config or {})},
-                         wire, **options)
+        # Slices fall on the shards at random, so each shard must have room for all of a test's.
+        super().__init__(lab, {**wire.listeners(https=True), "tenants": tenants,
+                               "cache": {"size": "128MiB"}, **(config or {})}, wire, **options)
         self.ca_file = authority.path
 
     def context(self, version: ssl.TLSVersion = ssl.TLSVersion.TLSv1_3) -> ssl.SSLContext:
