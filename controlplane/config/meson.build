@@ -15,6 +15,7 @@ config_sources = files(
   'tls.c',
   'values.c',
   'values_network.c',
+  'values_subnet.c',
 )
 config_needs = [units_dep, allocation_dep, tls_dep, dependency('yaml-0.1')]
 config_dep = declare_dependency(
