@@ -1,0 +1,18 @@
+#include "controlplane/core/learners.h"
+
+#include "controlplane/allocation/succession.h"
+
+static void save_allocation(const struct control *control, struct packer *out)
+{
+    allocator_save(control->params.allocator, out);
+}
+
+static int load_allocation(struct control *control, struct span saved, struct error *error)
+{
+    return allocator_load(control->params.allocator, saved, error);
+}
+
+const struct learner learners[] = {
+    {"allocation", save_allocation, load_allocation},
+    {0},
+};
