@@ -1,5 +1,7 @@
 #include "dataplane/cache/object.h"
 
+#include "dataplane/cache/idle.h"
+
 static size_t allocation_size(const struct object *object)
 {
     size_t summed = object->fields_length + object->packed_length;
@@ -37,6 +39,7 @@ struct object *object_create(struct arena *arena, const struct object_params *pa
     if (!object)
         return NULL;
     *object = header;
+    idle_stamp(object, (int64_t)clock_now());
     char *at = append(object->text, params->key->url);
     at = append(at, params->selector);
     at = append(at, params->prefix);

@@ -18,6 +18,8 @@
 #include "dataplane/http/caching.h"
 
 #define PACKED_BODY_LIMIT (4 * KIB)
+/* Each part of an object's text is shorter than 16 MiB, which is beyond any limit on a head. */
+#define OBJECT_LENGTH_BITS 24
 
 enum object_kind {
     OBJECT_WHOLE,  /* a head and all of its body */
@@ -41,12 +43,13 @@ struct object {
     uint16_t port;
 
     struct http_freshness freshness;
-    uint32_t url_length;
-    uint32_t selector_length;
-    uint32_t prefix_length;
-    uint32_t fields_length;
-    uint16_t packed_length;
-    uint16_t status;
+    uint64_t url_length : OBJECT_LENGTH_BITS;
+    uint64_t selector_length : OBJECT_LENGTH_BITS;
+    uint64_t status : 16;
+    uint64_t prefix_length : OBJECT_LENGTH_BITS;
+    uint64_t fields_length : OBJECT_LENGTH_BITS;
+    uint64_t packed_length : 16;
+    uint32_t used; /* atomic: see idle.h */
     uint8_t kind : 2;
     bool is_secure : 1;
     bool in_dpdk_memory : 1;
@@ -55,6 +58,8 @@ struct object {
     bool invalidated; /* atomic; any worker sets it, so that look-ups pass it over at once */
     char text[];
 };
+
+_Static_assert(sizeof(struct object) == 112, "every cached object pays for its header");
 
 struct object_params {
     enum object_kind kind;
