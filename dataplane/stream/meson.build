@@ -1,3 +1,4 @@
 subdir('bypass')
 subdir('kernel')
 subdir('tls')
+subdir('proxy')

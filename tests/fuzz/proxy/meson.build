@@ -1,0 +1,1 @@
+fuzz_targets += [['proxy-header', files('header.c'), [proxy_dep]]]

@@ -1,0 +1,1 @@
+unit_tests += [['proxy', files('test_header.c', 'test_streams.c'), [proxy_dep]]]
