@@ -43,6 +43,37 @@ static int assign_ids(struct changeover *changeover, struct dataplane_settings *
     return 0;
 }
 
+static bool has_pattern(const struct tenant_settings *tenant, const char *pattern)
+{
+    for (unsigned i = 0; i < tenant->ignore_query_count; i++)
+        if (strcmp(tenant->ignore_query[i], pattern) == 0)
+            return true;
+    return false;
+}
+
+static enum tenant_loss loss_of(const struct tenants *tenants, const struct tenant_settings *old)
+{
+    for (unsigned i = 0; i < old->ignore_query_count; i++)
+        if (!has_pattern(tenants_get(tenants, old->id), old->ignore_query[i]))
+            return LOSS_PATTERN;
+    for (unsigned i = 0; i < old->host_count; i++) /* a wildcard covers its own spelling */
+        if (tenants_find(tenants, span_of(old->hosts[i])) != old->id)
+            return LOSS_HOST;
+    return LOSS_NONE;
+}
+
+static void find_losses(struct changeover *changeover)
+{
+    for (unsigned tenant = 0; tenant < changeover->settings->tenant_count; tenant++) {
+        if (changeover->former[tenant] < 0)
+            continue;
+        const struct tenant_settings *old =
+            &changeover->dataplane->settings->tenants[changeover->former[tenant]];
+        changeover->losses[old->id] = loss_of(changeover->tenants, old);
+        changeover->has_losses |= changeover->losses[old->id] != LOSS_NONE;
+    }
+}
+
 static struct changeover *changeover_of(struct errand *errand)
 {
     return CONTAINER_OF(errand, struct changeover, errand);
@@ -75,30 +106,56 @@ int changeover_init(struct changeover *changeover, struct dataplane *dataplane,
         return result;
     changeover->tenants =
         tenants_create(settings->tenants, settings->tenant_count, &dataplane->store->secret);
-    return changeover->tenants ? 0 : error_set(error, -ENOMEM, "out of memory");
+    if (!changeover->tenants)
+        return error_set(error, -ENOMEM, "out of memory");
+    find_losses(changeover);
+    return 0;
 }
 
-static void switch_tenants(struct worker *worker, const struct tenants *tenants)
+static void switch_tenants(const struct changeover *changeover, struct worker *worker)
 {
-    struct server *server = worker->server;
+    /* The control core leaves its table alone until this errand is done. */
+    const struct tenants *tenants = changeover->dataplane->tenants;
+    struct shard *shard = worker->cache->shard;
     for (unsigned id = 0; id < MAX_TENANT_IDS; id++) {
-        bool was_there = tenants_index(server->tenants, id) >= 0;
-        if (was_there && tenants_index(tenants, id) < 0) {
-            shard_set_quota(worker->cache->shard, id, 0);
+        if (tenants_index(worker->server->tenants, id) >= 0 && tenants_index(tenants, id) < 0) {
+            shard_set_quota(shard, id, 0);
             worker->samples.thresholds[id] = 0;
         }
+        if (changeover->losses[id]) /* what is being fetched under the old keys is not stored */
+            purge_log_add(&shard->purge_log,
+                          &(struct purge_rule){PURGE_SCOPE_TENANT, id, .time = clock_now()});
     }
-    server->tenants = tenants;
+    worker->server->tenants = tenants;
 }
 
-static enum errand_result switch_over(struct errand *errand, struct worker *worker,
-                                      bool is_first UNUSED)
+static bool is_lost(const struct changeover *changeover, const struct object *object)
 {
-    const struct changeover *changeover = changeover_of(errand);
-    /* The control core leaves its table alone until this errand is done. */
-    switch_tenants(worker, changeover->dataplane->tenants);
-    worker_switch_settings(worker, changeover->settings);
-    return ERRAND_DONE;
+    enum tenant_loss loss = changeover->losses[object->tenant];
+    if (loss != LOSS_HOST || object->kind == OBJECT_PART) /* slices go with their head */
+        return loss == LOSS_PATTERN;
+    struct span host = object_url(object);
+    const char *slash = memchr(host.data, '/', host.length);
+    host.length = slash ? (size_t)(slash - host.data) : host.length;
+    return tenants_find(changeover->dataplane->tenants, host) != object->tenant;
+}
+
+static void remove_if_lost(void *changeover, struct shard *shard, struct object *object)
+{
+    if (is_lost(changeover, object))
+        shard_remove(shard, object);
+}
+
+static enum errand_result switch_over(struct errand *errand, struct worker *worker, bool is_first)
+{
+    struct changeover *changeover = changeover_of(errand);
+    if (is_first) {
+        switch_tenants(changeover, worker);
+        worker_switch_settings(worker, changeover->settings);
+    }
+    if (!changeover->has_losses)
+        return ERRAND_DONE;
+    return worker_scan(worker, &changeover->positions[worker->index], remove_if_lost, changeover);
 }
 
 void changeover_commit(struct changeover *changeover)

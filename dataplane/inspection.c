@@ -2,8 +2,6 @@
 
 #include "dataplane/state.h"
 
-#define SCAN_BUDGET 256
-
 static bool is_response(const struct object *object)
 {
     return object_is_current(object) &&
@@ -78,7 +76,8 @@ void inspection_release(struct inspection *inspection)
 
 /* One worker's hottest so far: a heap with the coldest on top, in its part of `sightings`. */
 struct ranking_part {
-    _Alignas(CACHE_LINE) struct sighting *heap;
+    _Alignas(CACHE_LINE) const struct ranking *ranking;
+    struct sighting *heap;
     unsigned count;
     uint32_t position; /* in the shard's index */
 };
@@ -104,9 +103,10 @@ static void replace_coldest(struct ranking_part *part, struct sighting added)
     part->heap[at] = added;
 }
 
-static void consider(const struct ranking *ranking, struct ranking_part *part,
-                     const struct shard *shard, struct object *object)
+static void consider(void *context, struct shard *shard, struct object *object)
 {
+    struct ranking_part *part = context;
+    const struct ranking *ranking = part->ranking;
     if (!is_response(object) || (ranking->tenant >= 0 && object->tenant != ranking->tenant))
         return;
     double heat = heat_of(shard, object);
@@ -122,13 +122,7 @@ static enum errand_result rank(struct errand *errand, struct worker *worker, boo
 {
     const struct ranking *ranking = CONTAINER_OF(errand, struct ranking, errand);
     struct ranking_part *part = &ranking->parts[worker->index];
-    const struct shard *shard = worker->cache->shard;
-    uint32_t end = MIN_OF(part->position + SCAN_BUDGET, shard->index.capacity);
-    for (; part->position < end; part->position++)
-        for (struct object *object = index_chain_at(&shard->index, part->position); object;
-             object = object->next)
-            consider(ranking, part, shard, object);
-    return end == shard->index.capacity ? ERRAND_DONE : ERRAND_MORE;
+    return worker_scan(worker, &part->position, consider, part);
 }
 
 int ranking_init(struct ranking *ranking, const struct dataplane *dataplane, int tenant,
@@ -148,7 +142,7 @@ int ranking_init(struct ranking *ranking, const struct dataplane *dataplane, int
         return error_set(error, -ENOMEM, "out of memory");
     for (unsigned index = 0; index < workers; index++)
         ranking->parts[index] =
-            (struct ranking_part){.heap = &ranking->sightings[(size_t)index * limit]};
+            (struct ranking_part){ranking, .heap = &ranking->sightings[(size_t)index * limit]};
     return 0;
 }
 

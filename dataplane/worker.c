@@ -8,6 +8,7 @@
 #define MAX_ROUNDS 16
 #define COMMAND_BURST 64
 #define ERRAND_BURST 16
+#define SCAN_BUDGET 256
 #define MAX_EXCHANGES 16384
 
 /* How often the kernel is polled while a port has traffic, by what might be waiting there. */
@@ -172,6 +173,20 @@ void worker_release(struct worker *worker)
     ring_destroy(worker->sample_ring);
     ring_destroy(worker->commands);
     fifo_release(&worker->errands);
+}
+
+enum errand_result worker_scan(struct worker *worker, uint32_t *position,
+                               void (*visit)(void *context, struct shard *, struct object *),
+                               void *context)
+{
+    struct shard *shard = worker->cache->shard;
+    uint32_t end = MIN_OF(*position + SCAN_BUDGET, shard->index.capacity);
+    for (uint32_t at = *position; at < end; at++)
+        for (struct object *object = index_chain_at(&shard->index, at); object;
+             object = object->next)
+            visit(context, shard, object);
+    *position = end;
+    return end == shard->index.capacity ? ERRAND_DONE : ERRAND_MORE;
 }
 
 /* Returns whether there was work. */

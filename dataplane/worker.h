@@ -57,6 +57,14 @@ int worker_init(struct worker *worker, const struct worker_params *params, struc
 int worker_prepare_origins(struct worker *worker, const struct dataplane_settings *settings);
 void worker_switch_settings(struct worker *worker, const struct dataplane_settings *settings);
 
+/*
+ * A step of an errand that visits the objects of the worker's shard, from `*position`, which starts
+ * at 0. `visit` may remove the one it is given. What is listed throughout is visited once.
+ */
+enum errand_result worker_scan(struct worker *worker, uint32_t *position,
+                               void (*visit)(void *context, struct shard *, struct object *),
+                               void *context);
+
 /* Once its loop has returned. Its holds on objects may remain in the ports until they close. */
 void worker_release(struct worker *worker);
 

@@ -109,6 +109,23 @@ def test_origins_rules_and_limits_change(lab):
     assert edge.connect().is_closed_by_peer()
 
 
+def test_objects_go_when_their_keys_come_to_mean_something_else(lab):
+    def owning(a, b, **keys):
+        return {"tenants": [{"name": "a", "hosts": ["a.example", *a], **keys},
+                            {"name": "b", "hosts": ["b.example", *b]}]}
+
+    edge = Edge(lab, owning(["*.x.example"], [], ignore_query=["v"]))
+    edge.origin.route("/", lambda exchange: exchange.respond(exchange.target.encode(), FRESH))
+    for host in ("a.example", "b.example", "www.x.example"):
+        edge.get("/?v=1", host=host)
+    edge.reload(owning([], ["*.x.example"], ignore_query=["w", "v"]))
+    edge.reload(owning(["*.x.example"], [], ignore_query=["v", "w"]))
+    assert not edge.get("/", host="www.x.example").hit
+    assert edge.get("/").body == b"/?v=1"
+    edge.reload(owning(["*.x.example"], [], ignore_query=["w"]))
+    assert edge.get("/").body == b"/" and edge.get("/?v=1", host="b.example").hit
+
+
 def test_pooled_connections_stay_only_for_origins_that_stay(lab):
     edge = Edge(lab, workers=1)
     edge.origin.serve("/", b"", {"Cache-Control": "no-store"})
