@@ -43,14 +43,16 @@ class Edge:
     """
 
     def __init__(self, lab: Lab, config: Optional[Config] = None, wire: Optional[Wire] = None,
-                 workers: int = WORKERS, protocol: str = PROTOCOL, **berth_options: Any) -> None:
+                 workers: int = WORKERS, protocol: str = PROTOCOL,
+                 authority: Optional[Authority] = None, **berth_options: Any) -> None:
         self.lab, self.protocol = lab, protocol
         self.scheme = "http" if protocol == "http" else "https"
         self.wire = wire or Wire(lab, DRIVER)
         self.origin = Origin(lab, self.wire.server)
         self._connections: list[Union[Connection, socket.socket]] = []
         if protocol != "http":
-            self._trust_own_authority()
+            self.authority = authority or Authority(lab)
+            self._tls = {name: self._client_context(name) for name in PROTOCOLS[1:]}
         config = self._completed(_merged(
             {**self.wire.listeners(https=protocol != "http"), "cores": cores(workers),
              "cache": {"size": "64MiB"}, "allocation": {"policy": "static"},
@@ -67,12 +69,12 @@ class Edge:
                 tenant["tls"] = self.authority.issue(*tenant["hosts"]).config
         return {**config, "tenants": tenants}
 
-    def _trust_own_authority(self) -> None:
-        self.authority = Authority(self.lab)
-        self._tls = ssl.create_default_context(cafile=self.authority.path)
-        self._tls.check_hostname = False  # tests ask for hosts that no tenant has
-        self._tls.options &= ~ssl.OP_IGNORE_UNEXPECTED_EOF
-        self._tls.set_alpn_protocols(["h2" if self.protocol == "http2" else "http/1.1"])
+    def _client_context(self, protocol: str) -> ssl.SSLContext:
+        context = ssl.create_default_context(cafile=self.authority.path)
+        context.check_hostname = False  # tests ask for hosts that no tenant has
+        context.options &= ~ssl.OP_IGNORE_UNEXPECTED_EOF
+        context.set_alpn_protocols(["h2" if protocol == "http2" else "http/1.1"])
+        return context
 
     def rewrite(self, changes: Config) -> None:
         """Lays `changes` over the configuration file. None removes a top-level key."""
@@ -97,27 +99,36 @@ class Edge:
         assert status == 0, f"berth exited with status {status}:\n{log}"
         assert not re.search(r"Sanitizer|runtime error:", log), log
 
+    def _socket(self, host: str, protocol: str, ipv6: bool, timeout: float) -> socket.socket:
+        address = self.wire.address6 if ipv6 else self.wire.address
+        port = self.wire.port if protocol == "http" else self.wire.https_port
+        connected = self.wire.client.connect(address, port, timeout)
+        connected.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        if protocol == "http":
+            return connected
+        return self._tls[protocol].wrap_socket(
+            connected, server_hostname=host.partition(":")[0].rstrip("."),
+            suppress_ragged_eofs=False)
+
     def open_socket(self, host: Optional[str] = None, ipv6: bool = False,
                     timeout: float = 20) -> socket.socket:
         """Connected, and past its TLS handshake if any. Closed with the edge at the latest."""
-        address = self.wire.address6 if ipv6 else self.wire.address
-        port = self.wire.port if self.protocol == "http" else self.wire.https_port
-        connected = self.wire.client.connect(address, port, timeout)
-        connected.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        if self.protocol != "http":
-            name = (host or self.host).partition(":")[0].rstrip(".")
-            connected = self._tls.wrap_socket(connected, server_hostname=name,
-                                              suppress_ragged_eofs=False)
+        connected = self._socket(host or self.host, self.protocol, ipv6, timeout)
         self._connections.append(connected)
         return connected
+
+    def client(self, host: str, protocol: str, ipv6: bool = False, timeout: float = 20,
+               **options: int) -> Connection:
+        """A client connection that the caller must close. An edge with TLS takes any protocol."""
+        kind = Connection
+        if protocol == "http2":
+            from .http2.connection import Http2Connection as kind  # needs python3-h2
+        return kind(self._socket(host, protocol, ipv6, timeout), host, **options)
 
     def connect(self, host: Optional[str] = None, ipv6: bool = False, timeout: float = 20,
                 **options: int) -> Connection:
         """A new client connection. It is closed with the edge at the latest."""
-        kind = Connection
-        if self.protocol == "http2":
-            from .http2.connection import Http2Connection as kind  # needs python3-h2
-        connection = kind(self.open_socket(host, ipv6, timeout), host or self.host, **options)
+        connection = self.client(host or self.host, self.protocol, ipv6, timeout, **options)
         self._connections.append(connection)
         return connection
 

@@ -70,6 +70,7 @@ class Origin:
         self._listener = namespace.listen(port=port)
         self.port = self._listener.getsockname()[1]
         self.url = f"http://127.0.0.1:{self.port}"
+        self.keeps_requests = True
         self._routes: dict[str, tuple[Handler, bool]] = {}
         self._requests: list[Exchange] = []
         self._connections: list[socket.socket] = []
@@ -136,7 +137,8 @@ class Origin:
         handler, reads_body = self._routes.get(exchange.path, (_not_found, True))
         if reads_body:
             exchange.read_body()
-        self._requests.append(exchange)
+        if self.keeps_requests:
+            self._requests.append(exchange)
         handler(exchange)
         return not exchange.closing
 
