@@ -5,6 +5,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "controlplane/config/admin_keys.h"
 #include "controlplane/config/socket_path.h"
 #include "controlplane/config/steps.h"
 #include "controlplane/config/units.h"
@@ -138,7 +139,7 @@ static int finish_admin(struct config *config, struct reader *reader)
         return reader_fail(reader, "admin.socket",
                            "a socket's path holds at most %zu bytes; choose one shorter than %s",
                            SOCKET_PATH_SIZE - 1, config->admin_socket);
-    return 0;
+    return config_finish_admin_listener(config, reader);
 }
 
 static int finish_access_log(struct config *config, struct reader *reader)

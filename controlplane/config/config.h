@@ -2,6 +2,7 @@
 #pragma once
 
 #include "controlplane/allocation/allocator.h"
+#include "controlplane/config/admin_settings.h"
 #include "controlplane/config/region.h"
 #include "dataplane/port/eal.h"
 #include "dataplane/settings.h"
@@ -53,6 +54,7 @@ struct config {
     unsigned control_cpu;
     enum eal_hugepages hugepages;
     char *admin_socket;
+    struct admin_settings admin;
     char *access_log; /* NULL for none */
     enum config_access_format access_format;
 

@@ -2,6 +2,7 @@
 
 #include <sched.h>
 
+#include "controlplane/config/admin_keys.h"
 #include "controlplane/config/config.h"
 #include "controlplane/config/key_macros.h"
 #include "dataplane/stream/tls/identity.h"
@@ -166,11 +167,6 @@ static const struct key upstream_keys[] = {
     {"idle_timeout", TIMEOUT(dataplane.origin.idle_timeout)},
     {"nameservers", FIXED,
      LIST(dataplane.origin.nameservers, dataplane.origin.nameserver_count, 8, nameserver)},
-    {0},
-};
-
-static const struct key admin_keys[] = {
-    {"socket", FIXED, VALUE(admin_socket, text)},
     {0},
 };
 

@@ -1,9 +1,10 @@
 # What the command-line programs share with the daemon. It needs neither YAML nor DPDK.
-units_sources = files('socket_path.c', 'spelling.c', 'units.c')
+units_sources = files('small_file.c', 'socket_path.c', 'spelling.c', 'token.c', 'units.c')
 units_dep = declare_dependency(
   link_with: static_library('units', units_sources, dependencies: base_dep), dependencies: base_dep)
 
 config_sources = files(
+  'admin_keys.c',
   'changes.c',
   'config.c',
   'document.c',

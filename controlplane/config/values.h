@@ -38,6 +38,9 @@ value_parser value_device, value_host, value_authority, value_nameserver;
 /* Into a struct address, interface_address and origin_address. */
 value_parser value_address, value_interface_address, value_origin;
 
+/* Into a struct listen_address. */
+value_parser value_listen_address;
+
 /* For parsers: points `*target` at a copy of the first `length` bytes of `text`. */
 int value_keep(const struct value *value, const char *text, size_t length, char **target,
                struct error *error);

@@ -3,6 +3,7 @@
 #include <stdio.h>
 #include <strings.h>
 
+#include "controlplane/config/admin_settings.h"
 #include "controlplane/config/values.h"
 #include "dataplane/base/text.h"
 #include "dataplane/net/network.h"
@@ -138,6 +139,20 @@ int value_nameserver(const struct value *value, struct error *error)
     if (!authority.port)
         return value_keep(value, authority.host, strlen(authority.host), value->target, error);
     return keep_authority(value, "", &authority, error);
+}
+
+int value_listen_address(const struct value *value, struct error *error)
+{
+    struct listen_address *result = value->target;
+    struct authority authority;
+    if (!parse_authority(span_of(value->text), &authority) || !authority.port ||
+        address_parse(strcmp(authority.host, "localhost") == 0 ? "127.0.0.1" : authority.host,
+                      &result->address) < 0)
+        return value_refuse(
+            value, "is not an address and a port; write it like 127.0.0.1:9180 or \"[::1]:9180\"",
+            error);
+    result->port = authority.port;
+    return 0;
 }
 
 int value_origin(const struct value *value, struct error *error)
