@@ -3,7 +3,7 @@
 #include <strings.h>
 
 #include "controlplane/config/key_macros.h"
-#include "controlplane/retention/price_file.h"
+#include "controlplane/config/price_file.h"
 
 #define TARGET struct config_tenant
 const struct key retention_learning_keys[] = {

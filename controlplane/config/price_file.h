@@ -8,7 +8,7 @@
  * only one. -ENOENT if the region is not there; -EINVAL if the table is wrong, with an error that
  * reads PATH:LINE: cause; remedy. `path` is for messages.
  */
-int price_file_parse(struct prices *prices, const char *path, struct span bytes, const char *region,
+int price_file_parse(struct prices *prices, const char *path, const char *text, const char *region,
                      struct error *error);
 
 /* The same for a file; or, if `path` is NULL, prices_built_in. */

@@ -1,13 +1,12 @@
-#include "controlplane/retention/price_file.h"
+#include "controlplane/config/price_file.h"
 
-#include <ctype.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "controlplane/config/small_file.h"
 #include "dataplane/base/text.h"
 
-#define MAX_BYTES (256 * KIB)
 #define MAX_REGIONS 64
 #define MAX_CELLS 32
 #define LARGEST_NUMBER 1e12
@@ -51,7 +50,6 @@ struct table {
     int positions[COLUMN_COUNT];
     unsigned region_count;
     struct listed_region regions[MAX_REGIONS];
-    char text[]; /* the file, one byte to a character of ASCII */
 };
 
 static int fail(const struct table *table, unsigned line, const char *format, ...) PRINTF_LIKE(3);
@@ -66,33 +64,10 @@ static int fail(const struct table *table, unsigned line, const char *format, ..
     return error_set(table->error, -EINVAL, "%s:%u: %s", table->path, line, cause);
 }
 
-/*
- * All that counts in a table is ASCII, so UTF-16 and UTF-32 need only lose their marks and zero
- * bytes. No-break spaces become plain ones, and each line ends in one LF.
- */
-static struct span narrow(struct span bytes, char *text)
-{
-    size_t length = 0;
-    unsigned char last = 0;
-    for (size_t i = 0; i < bytes.length; i++) {
-        unsigned char byte = bytes.data[i];
-        bool is_mark = length == 0 && strchr("\xef\xbb\xbf\xfe\xff", byte);
-        if (byte == 0 || is_mark)
-            continue;
-        length -= byte == 0xa0 && last == 0xc2;
-        if (byte == '\r')
-            text[length++] = '\n';
-        else if (byte != '\n' || last != '\r')
-            text[length++] = (char)(byte == 0xa0 ? ' ' : byte);
-        last = byte;
-    }
-    return (struct span){text, length};
-}
-
-/* Without blanks or quotes around it, or the mark with which DOS ends a file. */
+/* Without blanks, no-break spaces or quotes around it, or the mark with which DOS ends a file. */
 static struct span trimmed(struct span cell)
 {
-    static const char outer[] = " \t\"'\x1a";
+    static const char outer[] = " \t\"'\xc2\xa0\x1a";
     while (cell.length > 0 && strchr(outer, cell.data[0]))
         cell = span_after(cell, 1);
     while (cell.length > 0 && strchr(outer, cell.data[cell.length - 1]))
@@ -333,18 +308,15 @@ static int select_region(struct table *table, const char *wanted, struct prices 
                      table->path, wanted, (int)text.length, known);
 }
 
-int price_file_parse(struct prices *prices, const char *path, struct span bytes, const char *region,
+int price_file_parse(struct prices *prices, const char *path, const char *text, const char *region,
                      struct error *error)
 {
-    if (bytes.length > MAX_BYTES)
-        return error_set(error, -EINVAL, "%s: the table is larger than %llu KiB; shorten it", path,
-                         MAX_BYTES / KIB);
-    struct table *table = calloc(1, sizeof(*table) + bytes.length);
+    struct table *table = calloc(1, sizeof(*table));
     if (!table)
         return error_set(error, -ENOMEM, "%s: out of memory", path);
     table->path = path;
     table->error = error;
-    int result = read_table(table, narrow(bytes, table->text));
+    int result = read_table(table, span_of(text));
     if (result == 0)
         result = select_region(table, region, prices);
     free(table);
@@ -356,15 +328,8 @@ int price_file_load(struct prices *prices, const char *path, const char *region,
 {
     if (!path)
         return prices_built_in(prices, region, error);
-    char *room = malloc(MAX_BYTES + 1);
-    FILE *file = room ? fopen(path, "re") : NULL;
-    struct span bytes = {room, file ? fread(room, 1, MAX_BYTES + 1, file) : 0};
-    int result = file && !ferror(file)
-                     ? price_file_parse(prices, path, bytes, region, error)
-                     : error_set(error, -EIO, "%s: cannot read the prices: %s; check the path",
-                                 path, strerror(errno));
-    if (file)
-        fclose(file);
-    free(room);
+    char *text = small_file_read(path, error);
+    int result = text ? price_file_parse(prices, path, text, region, error) : -EIO;
+    free(text);
     return result;
 }
