@@ -5,14 +5,16 @@ import socket
 import struct
 import threading
 from dataclasses import dataclass
+from typing import Iterator
 
 import pytest
 
-from harness import DRIVER, Edge, Origin, response_bytes
-from harness.crowd import FRESH
+from harness import DRIVER, Edge, Exchange, Origin, response_bytes
+from harness.crowd import FRESH, Gate
 from lab import Lab, Namespace, Wire, wait_until
 
 UNCACHEABLE = {"Cache-Control": "no-store"}
+PATIENT = {"connect_timeout": "15s", "origin_timeout": "60s"}
 
 
 def start_nameserver(lab: Lab, namespace: Namespace) -> str:
@@ -45,12 +47,22 @@ class Site:
     flaky: Origin
     returning_port: int
 
+    @contextlib.contextmanager
+    def limited(self, **limits: str) -> Iterator[None]:
+        """Only for what is to time out. A timer that is running keeps its deadline."""
+        self.edge.reload({"limits": limits})
+        try:
+            yield
+        finally:
+            self.edge.reload({"limits": PATIENT})
+
 
 @pytest.fixture(scope="module")
 def site(module_lab: Lab) -> Site:
     wire = Wire(module_lab, DRIVER)
     backup, flaky = Origin(module_lab, wire.server), Origin(module_lab, wire.server)
-    dead, returning = wire.server.free_port(), wire.server.free_port()
+    held = [wire.server.listen() for _ in range(2)]  # until the other listeners have their ports
+    dead, returning = (listener.getsockname()[1] for listener in held)
     full = wire.server.listen()  # with its backlog full, it ignores handshakes
     full.listen(0)
     module_lab.defer(full.close)
@@ -66,9 +78,11 @@ def site(module_lab: Lab) -> Site:
         "dns": [f"http://origin.test:{backup.port}"],
     }
     edge = Edge(module_lab, {
-        "limits": {"connect_timeout": "500ms", "origin_timeout": "1s"},
+        "limits": PATIENT,
         "upstream": {"nameservers": [start_nameserver(module_lab, wire.server)]},
         "tenants": [{"name": name, "origins": urls} for name, urls in origins.items()]}, wire)
+    for listener in held:
+        listener.close()
     module_lab.defer(backup.stop)
     module_lab.defer(flaky.stop)
     return Site(edge, backup, flaky, returning)
@@ -81,20 +95,31 @@ def site(module_lab: Lab) -> Site:
 ])
 def test_an_unreachable_origin_is_answered_and_logged(site: Site, tenant: str, status: int,
                                                       logged: str) -> None:
-    with site.edge.connect(f"{tenant}.example") as client:
+    limits = {"connect_timeout": "500ms"} if status == 504 else {}
+    with site.limited(**limits), site.edge.connect(f"{tenant}.example") as client:
         assert client.get("/").status == status
         assert client.request("POST", "/", body=b"data").status == status
     assert logged in site.edge.berth.process.log
 
 
 def test_silence_gives_504_before_the_head_and_a_cut_after_it(site: Site, path: str) -> None:
+    gate = Gate()
+
+    def falter(exchange: Exchange) -> None:
+        exchange.send(response_bytes(b"0123456789", FRESH)[:-5])
+        gate.hold()
+        exchange.send(b"5")  # which starts the timer afresh
+
     site.backup.route(path, b"")
-    site.backup.route(path + "/body", response_bytes(b"0123456789", FRESH)[:-5])
+    site.backup.route(path + "/body", falter)
     with site.edge.connect("lone.example") as head, site.edge.connect("lone.example") as body:
-        head.send_request("GET", path)
         body.send_request("GET", path + "/body")
-        assert head.read_response().status == 504
-        assert not body.read_response().complete
+        begun = body.read_head()
+        with site.limited(origin_timeout="1s"):
+            gate.open()
+            head.send_request("GET", path)
+            assert head.read_response().status == 504
+            assert not body.read_body(begun).complete
     site.backup.serve(path, b"back")
     assert site.edge.get(path, host="lone.example").body == b"back"
 
@@ -121,8 +146,10 @@ def test_a_silent_origin_passes_on_a_get_but_never_a_post(site: Site, path: str)
     site.flaky.route(path, b"")
     site.backup.serve(path, b"backup", UNCACHEABLE)
     with site.edge.connect("flaky.example") as get, site.edge.connect("flaky.example") as post:
-        get.send_request("GET", path)
-        post.send_request("POST", path, body=b"data")
+        with site.limited(origin_timeout="1s"):
+            post.send_request("POST", path, body=b"data")  # first, while its origin is healthy
+            get.send_request("GET", path)
+            wait_until(lambda: len(site.flaky.requests(path) + site.backup.requests(path)) >= 2)
         assert get.read_response().body == b"backup"
         assert post.read_response().status == 504
     assert [request.method for request in site.backup.requests(path)] == ["GET"]

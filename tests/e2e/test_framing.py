@@ -5,9 +5,9 @@ import socket
 import pytest
 
 from harness import Edge, Exchange, chunked, pattern, request_bytes, response_bytes
-from lab import wait_until
+from lab import Lab, wait_until
 
-CONFIG = {"name": "edge-7", "limits": {"head_timeout": "2s", "body_timeout": "2s"}}
+CONFIG = {"name": "edge-7", "limits": {"head_timeout": "60s"}}  # a head may come byte by byte
 
 NO_STORE = {"Cache-Control": "no-store"}
 
@@ -164,7 +164,8 @@ def test_the_limits_on_a_head_are_exact_and_named(edge: Edge, path: str) -> None
 
 
 @pytest.mark.once
-def test_a_request_that_stalls_gets_408(edge: Edge, path: str) -> None:
+def test_a_request_that_stalls_gets_408(lab: Lab, path: str) -> None:
+    edge = Edge(lab, {"limits": {"head_timeout": "1s", "body_timeout": "1s"}})
     edge.origin.route(path, lambda exchange: None)
     with edge.connect() as in_head, edge.connect() as in_body:
         in_head.send(START.format(path=path).encode())

@@ -2,10 +2,11 @@
 
 import hashlib
 import re
+import socket
 
 import pytest
 
-from harness import DRIVER, Edge, Exchange, chunked, pattern, response_bytes
+from harness import DRIVER, Edge, Exchange, Origin, chunked, pattern, response_bytes
 from harness.crowd import FRESH, Gate
 from harness.film import Film
 from harness.http2 import Code
@@ -87,6 +88,7 @@ def test_a_client_that_does_not_read_holds_the_origin_back(edge: Edge, path: str
     resident = edge.berth.process.resident_bytes
     ceiling = resident() + (24 if edge.berth.api("/v1/status")["hugepages"] else 88) * MIB
     with edge.connect(window=window) as client:
+        client.socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, MIB)  # or it grows to 32
         client.send_request("GET", path)
         client.read_head()
         for at in range(0, 8 * MIB, 4 * MIB):
@@ -144,23 +146,23 @@ def test_cancelling_a_stream_ends_its_fetch_and_keeps_the_connection(edge: Edge,
         wait_until(lambda: edge.counter("http_open_requests") == 0, "the request to end")
 
 
-def stall_uploads(edge: Edge, client, path: str, count: int) -> tuple[Gate, list]:
-    """Each is sent until its window stays shut. Returns them with what each has yet to send."""
-    gate, body, stalled = Gate(), bytes(32 * MIB), []
+def stall_uploads(edge: Edge, client, path: str, count: int) -> Gate:
+    """Each is sent until its window stays shut."""
+    gate, body = Gate(), bytes(32 * MIB)
     edge.origin.route(path, digest_after(gate), read_body=False)
+    edge.origin.close_connections()  # after earlier uploads, the kernel might buffer a whole body
     for _ in range(count):
         stream = start(client, "PUT", path, {"Content-Length": len(body)})
         client.send_until_blocked(body)
         assert stream.unsent
-        stalled.append(stream)
-    return gate, stalled
+    return gate
 
 
 def test_stalled_uploads_do_not_block_a_healthy_one(edge: Edge, path: str) -> None:
     body = pattern(3 * MIB)
     edge.origin.route(path + "/healthy", digest)
     with edge.connect() as client:
-        gate, _ = stall_uploads(edge, client, path, 3)
+        gate = stall_uploads(edge, client, path, 3)
         response = client.request("PUT", path + "/healthy", body=body)
         assert response.body == hashlib.sha256(body).digest()
     gate.open()
@@ -247,33 +249,41 @@ def test_a_head_of_40_kb_spans_frames_and_loses_its_hop_fields(edge: Edge, path:
             assert response.headers["X-Large"] == large and "X-Hop" not in response.headers
 
 
-@pytest.fixture(scope="module")
-def impatient(module_lab: Lab) -> Edge:
-    return Edge(module_lab, {"limits": {"idle_timeout": "1s", "body_timeout": "1s"}},
-                protocol="http2")
-
-
-def test_an_idle_connection_is_sent_goaway(impatient: Edge, path: str) -> None:
-    with impatient.connect() as client:
-        client.get(path), client.get(path)
+def test_an_idle_connection_is_sent_goaway(lab: Lab, path: str) -> None:
+    edge = Edge(lab, protocol="http2")
+    with edge.connect() as client:
+        client.get(path)
+        edge.reload({"limits": {"idle_timeout": "500ms"}})  # from the end of the next stream
+        client.get(path)
         assert client.is_closed_by_peer()
         assert (client.goaway.error_code, client.goaway.last_stream_id) == (Code.NO_ERROR, 3)
 
 
-def test_a_body_times_out_only_while_its_client_may_send(impatient: Edge, path: str) -> None:
-    silent = path + "/silent"
-    impatient.origin.route(path + "/shut-out", digest)
-    with impatient.connect() as client:
-        gate, stalled = stall_uploads(impatient, client, path, 9)
+def test_a_body_times_out_only_while_its_client_may_send(lab: Lab, path: str) -> None:
+    wire = Wire(lab, DRIVER)
+    mute, backup = wire.server.listen(), Origin(lab, wire.server)
+    lab.defer(mute.close)  # until it closes, Berth awaits its handshake and takes no body
+    origins = [f"https://127.0.0.1:{mute.getsockname()[1]}", backup.url]
+    tenant = {"name": "a", "origins": origins, "origin_tls": {"verify": False}}
+    edge = Edge(lab, {"limits": {"connect_timeout": "60s"}, "tenants": [tenant]}, wire,
+                protocol="http2")
+    backup.route(path, digest)
+    with edge.connect() as client:
+        for _ in range(CONNECTION_WINDOW // STREAM_WINDOW):
+            client.send_request("PUT", path, {"Content-Length": MIB}, bytes(STREAM_WINDOW))
+        stalled = list(client.streams)
         assert client.h2.outbound_flow_control_window == 0
-        shut_out = start(client, "PUT", path + "/shut-out", {"Content-Length": 4})
+        edge.reload({"limits": {"body_timeout": "500ms"}})
+        shut_out = start(client, "PUT", path, {"Content-Length": 4})
         for _ in range(2):  # by now the first has waited for longer than the timeout
-            assert impatient.request("PUT", silent, {"Content-Length": 4}).status == 408
-        for stream in stalled:
-            client.h2.reset_stream(stream.id, Code.CANCEL)
+            assert edge.request("PUT", path, {"Content-Length": 4}).status == 408
+        edge.reload({"limits": {"body_timeout": "60s"}})
+        for number in stalled:
+            client.h2.reset_stream(number, Code.CANCEL)
         client.select(shut_out).send(b"body")
-        assert client.read_response().status == 200
-    gate.open()
+        mute.close()
+        response = client.read_response()
+        assert (response.status, response.body) == (200, hashlib.sha256(b"body").digest())
 
 
 @pytest.mark.parametrize("driver", sorted({DRIVER, "sockets"}))

@@ -15,12 +15,18 @@ from lab import Lab, wait_until
 STREAMS, HEAD_LIMIT, RESET_BURST = 100, 65536, 600
 MAX_CONCURRENT_STREAMS, MAX_HEADER_LIST_SIZE = 3, 6
 LONG = ("x-long", "v" * 3500)  # after its first use, one byte names it
+PATIENT = {"send_timeout": "60s", "head_timeout": "60s"}
 
 
 @pytest.fixture(scope="module")
 def edge(module_lab: Lab) -> Edge:
-    limits = {"http2_streams": STREAMS, "send_timeout": "1s", "head_timeout": "2s"}
-    return Edge(module_lab, {"limits": limits}, protocol="http2")
+    return Edge(module_lab, {"limits": {"http2_streams": STREAMS, **PATIENT}}, protocol="http2")
+
+
+def shorten(edge: Edge, lab: Lab, **timeouts: str) -> None:
+    """For the rest of the test. A stall would trip them in a handshake, or in any other test."""
+    lab.defer(lambda: edge.reload({"limits": PATIENT}))
+    edge.reload({"limits": timeouts})
 
 
 def connect(edge: Edge, **options: int) -> FrameClient:
@@ -96,8 +102,12 @@ def test_the_heads_of_one_connection_are_bounded_together(edge: Edge, path: str)
 
 
 @pytest.mark.parametrize("continuations", [0, 100], ids=["silence", "continuations"])
-def test_a_head_that_never_ends_ends_the_connection(edge: Edge, continuations: int) -> None:
+def test_a_head_that_never_ends_ends_the_connection(edge: Edge, lab: Lab,
+                                                    continuations: int) -> None:
     client, timeouts = connect(edge), edge.counter("http_request_timeouts")
+    if not continuations:
+        client.next(SETTINGS)  # so Berth has finished the handshake
+        shorten(edge, lab, head_timeout="500ms")
     client.send(frame(HEADERS, 1, b"\x82"), frame(CONTINUATION, 1) * continuations)
     assert client.next(GOAWAY).code == Code.ENHANCE_YOUR_CALM
     assert not list(client.frames())
@@ -132,7 +142,7 @@ def test_a_browser_may_cancel_all_of_its_streams_a_few_times(edge: Edge, path: s
 @pytest.mark.parametrize("body, window, ending", [
     (b"body", 2, chunked()), (b"body", 4, chunked()), (b"", 0, chunked()), (b"body", 4, b"cut\r\n"),
 ], ids=["within-the-body", "at-its-end", "empty", "cut"])
-def test_a_window_that_stays_shut_times_its_stream_out(edge: Edge, path: str, body: bytes,
+def test_a_window_that_stays_shut_times_its_stream_out(edge: Edge, lab: Lab, path: str, body: bytes,
                                                        window: int, ending: bytes) -> None:
     gate = Gate()
 
@@ -144,6 +154,7 @@ def test_a_window_that_stays_shut_times_its_stream_out(edge: Edge, path: str, bo
 
     edge.origin.route(path, answer)
     client, timeouts = connect(edge, window=window), edge.counter("http2_send_timeouts")
+    shorten(edge, lab, send_timeout="1s")
     client.send(client.request(1, path))
     client.next(DATA if window else HEADERS)
     gate.open()

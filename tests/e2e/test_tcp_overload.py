@@ -21,7 +21,8 @@ def wait_for_everything_back(edge):
         counters = edge.berth.counters()
         return {name: counters[name] for name in GAUGES if counters[name]}
 
-    wait_until(lambda: not left(), "connections, buffers and mbufs to come back", timeout=30)
+    # A lost reset shows only at the next window probe, which may be a minute away.
+    wait_until(lambda: not left(), "connections, buffers and mbufs to come back", timeout=90)
 
 
 def checksum(data):
@@ -114,8 +115,9 @@ def test_stalled_clients_pin_little_and_do_not_keep_others_out(lab):
 
 
 def test_a_client_that_reads_nothing_is_reset_at_the_send_timeout(lab):
-    edge = Edge(lab, {"limits": {"send_timeout": "1s"}})
+    edge = Edge(lab)
     serve_large(edge)
+    edge.reload({"limits": {"send_timeout": "1s"}})
     client = stall(edge, 1)[0]
     wait_until(lambda: edge.counter("tcp_send_timeouts") == 1)
     wait_for_everything_back(edge)

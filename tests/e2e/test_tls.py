@@ -275,7 +275,7 @@ def test_chromium_loads_a_page_and_its_script(lab, authority, certificate):
 
 def test_an_unfinished_handshake_times_out_and_http2_can_be_off(lab, authority, certificate):
     site = Site(lab, authority, [{"name": "a", "tls": certificate.config}],
-                {"limits": {"head_timeout": "1s", "http2_streams": 0}})
+                {"limits": {"head_timeout": "4s", "http2_streams": 0}})
     context = site.context()
     context.set_alpn_protocols(["h2", "http/1.1"])
     finished = site.secure(context=context)

@@ -15,6 +15,7 @@ from lab.certificates import EXPIRED
 pytestmark = pytest.mark.once
 
 BODY = pattern(3_000_001)
+PATIENT = {"limits": {"connect_timeout": "15s"}}
 
 
 def start_nginx(lab: Lab, namespace: Namespace, certificates: dict[str, Certificate],
@@ -85,6 +86,7 @@ def site(module_lab: Lab) -> Site:
     nginx = start_nginx(lab, wire.server, certificates, behind)
     mute = wire.server.listen()
     lab.defer(mute.close)
+    dead = wire.server.listen()  # until the other listeners have their ports
     trusting = {"ca_file": str(private.path)}
     tenants = {
         "address": ([nginx], trusting),
@@ -100,15 +102,17 @@ def site(module_lab: Lab) -> Site:
         "misaddressed": ([nginx], {**trusting, "name": "127.0.0.2"}),
         "expired": ([nginx], {**trusting, "name": "expired.test"}),
         "plain": ([start_plain(lab, wire.server)], {}),
-        "dead": ([f"https://127.0.0.1:{wire.server.free_port()}"], {}),
+        "dead": ([f"https://127.0.0.1:{dead.getsockname()[1]}"], {}),
         "mute": ([f"https://127.0.0.1:{mute.getsockname()[1]}"], {}),
         "failover": ([nginx, behind.url], {"name": "failover.test"}),
         "ender": ([start_ender(lab, wire.server, certificates["localhost"])], trusting),
     }
-    config = {"limits": {"connect_timeout": "2s"}, "tenants": [
+    config = {**PATIENT, "tenants": [
         {"name": name, "origins": origins, "origin_tls": keys}
         for name, (origins, keys) in tenants.items()]}
-    return Site(Edge(lab, config, wire, workers=1, env={"SSL_CERT_FILE": str(system.path)}), behind)
+    with dead:
+        edge = Edge(lab, config, wire, workers=1, env={"SSL_CERT_FILE": str(system.path)})
+    return Site(edge, behind)
 
 
 def start_plain(lab: Lab, namespace: Namespace) -> str:
@@ -141,7 +145,10 @@ def test_an_unverified_origin_gives_502_and_the_cause(site, tenant, cause):
 @pytest.mark.parametrize("tenant, status, cause", [
     ("plain", 502, "wrong version number"), ("dead", 502, "Connection refused"),
     ("mute", 504, "Connection timed out")])
-def test_an_origin_without_tls(site, tenant, status, cause):
+def test_an_origin_without_tls(site, lab, tenant, status, cause):
+    if status == 504:
+        lab.defer(lambda: site.edge.reload(PATIENT))
+        site.edge.reload({"limits": {"connect_timeout": "500ms"}})
     assert site.edge.get("/", host=f"{tenant}.example").status == status
     site.edge.berth.process.wait_for_log(cause, timeout=5)
 
