@@ -73,6 +73,11 @@ def ways_to_purge(path: str) -> dict[str, list[str]]:
             "tag": ["--tenant", "a", "--tag", path], "tenant": ["--tenant", "a"]}
 
 
+def wait_for_listing(edge: Edge) -> None:
+    """A slice that reaches its shard after a purge is never served, but is left to age out."""
+    wait_until(lambda: edge.counter("cache_claims") == 0, "every slice to be listed")
+
+
 @pytest.mark.parametrize("way", ways_to_purge(""))
 def test_every_slice(edge, path, way):
     """The new body keeps the old validator, so only the purge can get rid of the old slices."""
@@ -81,11 +86,13 @@ def test_every_slice(edge, path, way):
     purge(edge, "--tenant", "a")
     edge.origin.serve(path, old, headers)
     assert edge.get(path).body == old and edge.get(path).hit
+    wait_for_listing(edge)
     edge.origin.serve(path, new, headers)
     purge(edge, *ways_to_purge(path)[way])
     wait_until(lambda: edge.berth.tenant("a")["used_bytes"] == 0, "the slices to be freed")
     assert edge.get(path, {"Range": f"bytes={7 * SLICE}-"}).body == new[7 * SLICE:]
     assert edge.get(path).body == new
+    wait_for_listing(edge)
 
 
 def test_a_prefix(edge, path):

@@ -17,6 +17,11 @@ def slice_of(exchange, length, headers):
                      {**headers, "Content-Range": f"bytes {first}-{last}/{length}"}, 206)
 
 
+def wait_for_shards(edge):
+    """A client has its slice before the shard's owner has listed it and dropped its claim."""
+    wait_until(lambda: edge.counter("cache_claims") == 0, "every claim to end")
+
+
 def test_a_304_that_would_overfill_the_head_is_survived(edge, path):
     for extra in range(1016, 1022):
         def answer(exchange):
@@ -38,6 +43,7 @@ def test_a_vast_declared_length_does_not_hold_up_later_purges(edge, path):
     before = edge.berth.tenant("a")["objects"]
     edge.origin.serve(path + "/film", pattern(10 * SLICE))
     edge.get(path + "/film")
+    wait_for_shards(edge)
     edge.berth.ctl("purge", f"http://a.example{path}/film")
     wait_until(lambda: edge.berth.tenant("a")["objects"] == before)
 
@@ -86,6 +92,7 @@ def test_fetching_a_slice_is_a_miss_and_obeys_the_request(edge, path):
     assert edge.get(path, {**far, "Cache-Control": "only-if-cached"}).status == 504
     before = edge.berth.tenant("a")
     assert edge.get(path, {**far, "Cache-Control": "no-store"}).cache_status["fwd"] == "partial"
+    wait_for_shards(edge)
     assert edge.get(path, far).cache_status["fwd"] == "partial"
     assert edge.get(path, far).hit
     after = edge.berth.tenant("a")
@@ -110,6 +117,7 @@ def test_a_write_whose_client_leaves_still_invalidates(edge, path):
     wait_until(lambda: len(edge.origin.requests(path)) == 2)
     client.reset()
     wait_until(lambda: edge.counter("http_clients_gone") > gone)
+    wait_until(lambda: edge.counter("http_open_requests") == 0)
     assert edge.get(path).body == b"new"
     release.set()
 
