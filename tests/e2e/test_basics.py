@@ -57,11 +57,16 @@ def test_curl_over_ipv6(site, tmp_path):
 
 def test_wrk_sees_no_errors_and_the_origin_sees_one_request(site):
     edge, nginx = site
-    report = edge.wire.client.run("wrk", "-t1", "-c64", "-d1s", "--timeout", "20s", "-H",
-                                  "Host: a.example", edge.wire.url("/1024?wrk")).stdout
-    assert "Socket errors" not in report and "Non-2xx" not in report, report
-    assert int(re.search(r"(\d+) requests in", report)[1]) > 0
-    assert [line for line in nginx.requests() if "wrk" in line] == ["GET /1024?wrk 200 1024"]
+
+    def is_answered() -> bool:
+        report = edge.wire.client.run("wrk", "-t1", "-c64", "-d1s", "--timeout", "20s", "-H",
+                                      "Host: a.example", edge.wire.url("/1024?wrk")).stdout
+        assert "Socket errors" not in report and "Non-2xx" not in report, report
+        return int(re.search(r"(\d+) requests in", report)[1]) > 0
+
+    wait_until(is_answered, "a run that no stall took the whole of")
+    logged = wait_until(lambda: [line for line in nginx.requests() if "wrk" in line], "the log")
+    assert logged == ["GET /1024?wrk 200 1024"]
 
 
 @pytest.mark.once
@@ -126,7 +131,7 @@ def test_an_object_is_stored_once_and_hit_from_every_worker(lab):
 @pytest.mark.once
 def test_two_chained_daemons_see_no_loop(lab):
     wire = Wire(lab, "sockets")
-    port = wire.server.free_port()
+    port = 8080 if wire.server.name else wire.server.free_port()  # an origin may draw a free one
     parent = Edge(lab, {"sockets": [{"address": "127.0.0.1", "http": port}]}, wire)
     child = Edge(lab, {"tenants": [{"name": "a", "origins": [f"http://127.0.0.1:{port}"]}]}, wire)
     parent.origin.serve("/x", b"through both")

@@ -16,11 +16,12 @@ from benchmark.secure import Secure
 from benchmark.servers import BerthServer, Server, Veth, berth_config
 from benchmark.targets import judge
 from harness import Connection
-from lab import HOST, Nginx, Wire, cores, program
+from lab import HOST, LabError, Nginx, Wire, cores, program, wait_until
 
 pytestmark = pytest.mark.once
 
 BENCH = Path(__file__).resolve().parents[2] / "tools/bench"
+NEVER_STARTED, NEVER_ANSWERED = "the client said nothing", "no response came"
 
 
 def results_of(row, **rates):
@@ -35,6 +36,20 @@ def results_of(row, **rates):
 def verdicts(results):
     return {(finding.work, finding.target): (finding.verdict, finding.result)
             for finding in judge(results) if finding.verdict != "not run"}
+
+
+def measure(server, row, seconds):
+    """Runs again if a stall took the whole of so short a run."""
+    def attempt():
+        try:
+            sample = server.measure(row, seconds)
+        except LabError as error:
+            if NEVER_STARTED not in str(error):
+                raise
+            return None
+        return sample if sample.requests > row.connections else None
+
+    return wait_until(attempt, "a run with responses", timeout=60)
 
 
 def test_medians_are_judged_against_the_best_peer():
@@ -88,15 +103,20 @@ def test_wrk_asks_for_the_warmed_objects_and_a_server_that_misses_is_invalid(lab
         server {{ listen 80; location / {{ proxy_pass http://{Origin.ENDPOINT}; }} }}
     """, 80)
     row = Row("few", "", Objects(34, 10), (), connections=2)
-    assert "the origin saw" in Server(link, origin).measure(row, 0.5).problem
+    assert "the origin saw" in measure(Server(link, origin), row, 0.5).problem
     asked = proxy.requests()
     assert len(set(asked[:34])) == 34 and len(asked) > 35 and set(asked) == set(asked[:34])
 
 
 @pytest.mark.root
 def test_a_short_run_gives_every_form_and_leaves_nothing(tmp_path):
-    result = HOST.run(BENCH, "--build", program("berth").parent, "--output", tmp_path, "--json",
-                      "--rows", "hot", "--servers", "nginx,berth", "--rounds", 2, "--seconds", 0.5)
+    for _ in range(3):  # a stall may take the whole of so short a round
+        result = HOST.run(BENCH, "--build", program("berth").parent, "--output", tmp_path,
+                          "--json", "--rows", "hot", "--servers", "nginx,berth", "--rounds", 2,
+                          "--seconds", 0.5, check=False)
+        if NEVER_STARTED not in result.stdout and NEVER_ANSWERED not in result.stdout:
+            break
+    assert result.returncode == 0, result.stderr
     document = json.loads(result.stdout)
     assert [len(series["runs"]) for series in document["rows"]["hot"].values()] == [2, 2]
     assert [target["verdict"] for target in document["targets"] if target["value"]] == ["reported"]
@@ -111,7 +131,7 @@ def test_the_tls_clients_get_hits_and_resume_only_when_asked(lab):
     link = Veth(lab, Cpus(cpu, cpu), Wrk(lab, cpu), "sockets", Secure(lab, cpu))
     server = BerthServer(lab, link, berth_config(link, 16 << 20))
     for name in "https-1k", "h2-1k", "tls-full", "tls-resumed":
-        sample = server.measure(replace(ROWS[name], objects=Objects(3, 1024), connections=2), 0.7)
+        sample = measure(server, replace(ROWS[name], objects=Objects(3, 1024), connections=2), 0.7)
         with server.turn():
             counters = server.daemon.counters()
         assert not sample.problem and sample.requests > 0

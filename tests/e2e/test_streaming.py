@@ -52,6 +52,7 @@ def test_an_origin_that_does_not_read_holds_the_client_back(edge: Edge, path: st
         digest(exchange)
 
     edge.origin.route(path, answer, read_body=False)
+    edge.origin.close_connections()  # after earlier uploads, the kernel might buffer all of this
     with edge.connect() as client:
         client.send_request("PUT", path, {"Content-Length": len(body)})
         sent = client.send_until_blocked(body)

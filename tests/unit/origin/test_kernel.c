@@ -185,6 +185,8 @@ static void pass_time(uint64_t duration)
 
 Test(kernel, the_send_timeout_spares_a_slow_reader_and_ends_a_stalled_one)
 {
+    /* Left to itself, the reader's buffer may grow to hold all that is written. */
+    setsockopt(client, SOL_SOCKET, SO_RCVBUF, &(int){128 * KIB}, sizeof(int));
     struct span all = noise(8 * MIB);
     write_held(all);
     for (unsigned i = 0; i < 6; i++) {
