@@ -48,7 +48,7 @@ uint64_t dataplane_worker_silence(const struct dataplane *dataplane, unsigned wo
 static const struct counter_info counter_table[] = {
     SERVE_COUNTERS(COUNTER_INFO) CACHE_COUNTERS(COUNTER_INFO) ORIGIN_COUNTERS(COUNTER_INFO)
         TLS_COUNTERS(COUNTER_INFO) KERNEL_COUNTERS(COUNTER_INFO) TCP_COUNTERS(COUNTER_INFO)
-            NET_COUNTERS(COUNTER_INFO)};
+            PROXY_COUNTERS(COUNTER_INFO) NET_COUNTERS(COUNTER_INFO)};
 
 const struct counter_info *dataplane_counter_table(unsigned *count)
 {
@@ -80,6 +80,8 @@ void dataplane_read_counters(const struct dataplane *dataplane, unsigned index, 
     values = copy_counters(values, kernel_counters(worker->kernel), sizeof(struct kernel_counters));
     values = copy_counters(values, worker->bypass ? bypass_counters(worker->bypass) : NULL,
                            sizeof(struct tcp_counters));
+    values = copy_counters(values, proxy_counters(front_proxy(worker->front)),
+                           sizeof(struct proxy_counters));
     copy_counters(values, &net, sizeof(net));
 }
 

@@ -3,12 +3,12 @@ criterion = dependency('criterion', required: get_option('tests'))
 # Each folder adds [name, sources, dependencies] to unit_tests, and its fuzzers to fuzz_targets.
 unit_tests = []
 fuzz_targets = []
-foreach folder : ['base', 'net', 'tcp', 'http', 'eviction', 'store', 'origin', 'serve', 'tls',
+foreach folder : ['base', 'net', 'tcp', 'http', 'eviction', 'store', 'origin', 'serve', 'tls', 'proxy',
                   'allocation',
                   'control', 'workload', 'replay']
   subdir('unit' / folder)
 endforeach
-foreach folder : ['packet', 'http']
+foreach folder : ['packet', 'proxy', 'http']
   subdir('fuzz' / folder)
 endforeach
 

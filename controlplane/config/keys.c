@@ -5,6 +5,7 @@
 #include "controlplane/config/admin_keys.h"
 #include "controlplane/config/config.h"
 #include "controlplane/config/key_macros.h"
+#include "controlplane/config/values_subnet.h"
 #include "dataplane/stream/tls/identity.h"
 
 #define HTTP_PORTS LIST(http_ports, http_port_count, 1024, count), RANGE(1, UINT16_MAX)
@@ -18,6 +19,7 @@ static const struct key port_keys[] = {
     {"device", VALUE(device, device), .example = "net_af_xdp0,iface=eth1"},
     {"addresses", LIST(addresses, address_count, 64, interface_address),
      .example = "[198.18.0.2/24]"},
+    {"anycast", LIST(anycast, anycast_count, 64, address)},
     {"gateways", LIST(gateways, gateway_count, 8, address)},
     {"http", HTTP_PORTS},
     {"https", HTTPS_PORTS},
@@ -179,6 +181,11 @@ static const struct key access_log_keys[] = {
     {0},
 };
 
+static const struct key proxy_protocol_keys[] = {
+    {"from", SUBNETS(dataplane.serve.proxies)},
+    {0},
+};
+
 static const struct key root_keys[] = {
     {"ports", FIXED, ARRAY(dataplane.ports, dataplane.port_count, CONFIG_MAX_PORTS),
      .section = &port_section},
@@ -192,6 +199,7 @@ static const struct key root_keys[] = {
     {"limits", SECTION(limit_keys)},
     {"tcp", FIXED, SECTION(tcp_keys)},
     {"upstream", SECTION(upstream_keys)},
+    {"proxy_protocol", SECTION(proxy_protocol_keys)},
     {"access_log", SECTION(access_log_keys)},
     {"admin", SECTION(admin_keys)},
     {0},

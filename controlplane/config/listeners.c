@@ -1,4 +1,5 @@
 /* Ports and sockets: each must be usable, and no two may claim the same thing. */
+#include "controlplane/config/anycast.h"
 #include "controlplane/config/steps.h"
 #include "dataplane/base/span.h"
 
@@ -95,8 +96,9 @@ static bool devices_clash(const struct port_settings *a, const struct port_setti
            (strcmp(a->device, b->device) != 0 || a->vlan == b->vlan);
 }
 
-static int check_port(struct reader *reader, struct port_settings *ports, unsigned index)
+static int check_port(struct config *config, struct reader *reader, unsigned index)
 {
+    struct port_settings *ports = config->dataplane.ports;
     struct port_settings *port = &ports[index];
     const char *listener = reader_path(reader, "ports[%u]", index);
     for (unsigned earlier = 0; earlier < index; earlier++)
@@ -105,7 +107,8 @@ static int check_port(struct reader *reader, struct port_settings *ports, unsign
                                "ports[%u] is the same device; number virtual devices apart "
                                "(net_af_xdp0, net_af_xdp1), or write them alike with another vlan",
                                earlier);
-    if (check_addresses(reader, listener, port) < 0)
+    if (check_addresses(reader, listener, port) < 0 ||
+        config_add_anycast(config, reader, listener, port) < 0)
         return -EINVAL;
     return finish_tcp_ports(reader, listener, TCP_PORTS_OF(port));
 }
@@ -140,7 +143,7 @@ int config_finish_listeners(struct config *config, struct reader *reader)
                            "there is no listener; add ports or sockets, like "
                            "sockets: [{address: 127.0.0.1, http: 8080}]");
     for (unsigned i = 0; i < settings->port_count; i++)
-        if (check_port(reader, settings->ports, i) < 0)
+        if (check_port(config, reader, i) < 0)
             return -EINVAL;
 
     size_t total = 0;

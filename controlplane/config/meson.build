@@ -5,6 +5,7 @@ units_dep = declare_dependency(
 
 config_sources = files(
   'admin_keys.c',
+  'anycast.c',
   'changes.c',
   'config.c',
   'document.c',

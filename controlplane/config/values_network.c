@@ -191,13 +191,6 @@ int value_address(const struct value *value, struct error *error)
                         error);
 }
 
-static bool is_unicast(const struct address *address)
-{
-    if (address_is_ipv4(address))
-        return address->bytes[12] != 0 && address->bytes[12] < 224;
-    return address->bytes[0] != 0xff && !address_equals(address, &(struct address){0});
-}
-
 int value_interface_address(const struct value *value, struct error *error)
 {
     struct interface_address *result = value->target;
@@ -210,7 +203,7 @@ int value_interface_address(const struct value *value, struct error *error)
                             "is not an address with a prefix length; write it like 198.18.0.2/24 "
                             "or \"2001:db8::2/64\"",
                             error);
-    if (!is_unicast(&result->address))
+    if (!address_is_unicast(&result->address))
         return value_refuse(value, "is not one host's address; give the port its own", error);
     result->prefix_length = (uint8_t)length;
     return 0;

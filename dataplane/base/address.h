@@ -33,6 +33,13 @@ static inline bool address_equals(const struct address *a, const struct address 
     return memcmp(a->bytes, b->bytes, sizeof(a->bytes)) == 0;
 }
 
+static inline bool address_is_unicast(const struct address *address)
+{
+    if (address_is_ipv4(address))
+        return address->bytes[12] != 0 && address->bytes[12] < 224;
+    return address->bytes[0] != 0xff && !address_equals(address, &(struct address){0});
+}
+
 /* `prefix_length` is in the subnet's own family. An address of the other family is never in it. */
 bool address_in_subnet(const struct address *address, const struct address *subnet,
                        unsigned prefix_length);

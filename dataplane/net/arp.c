@@ -59,6 +59,8 @@ void arp_input(struct net *net, const struct interface *interface, const uint8_t
     }
     bool is_request = wire_get16(message + ARP_OPERATION) == ARP_REQUEST;
     const struct local *target = interface_find_ipv4(interface, wire_raw32(message + ARP_TARGET));
+    if (target && local_is_anycast(target))
+        target = NULL;
     struct news news = {.address = wire_ipv4(message + ARP_SENDER),
                         .may_add = target && is_request,
                         .is_answer = target && !is_request && is_unicast,

@@ -97,7 +97,7 @@ void discovery_input_solicitation(struct net *net, const struct packet *packet)
         return;
     }
     const struct local *local = interface_find_local(packet->interface, &target);
-    if (!local) {
+    if (!local || local_is_anycast(local)) {
         DROP(net, other_address);
         return;
     }

@@ -39,6 +39,7 @@ void interface_init(struct interface *interface, const struct port_settings *set
     wire_put32(interface->link_header + 2 * MAC_SIZE, (uint32_t)ETHER_VLAN << 16 | settings->vlan);
 
     interface->local_count = settings->address_count;
+    interface->own_count = settings->address_count - settings->anycast_count;
     for (unsigned i = 0; i < settings->address_count; i++) {
         interface->locals[i] = make_local(interface, &settings->addresses[i], first_local + i);
         interface->has_ipv6 |= !interface->locals[i].is_ipv4;
@@ -51,9 +52,9 @@ void interface_init(struct interface *interface, const struct port_settings *set
 
 const struct local *interface_local_at(const struct interface *interface, unsigned position)
 {
-    if (position < interface->local_count)
+    if (position < interface->own_count)
         return &interface->locals[position];
-    bool is_link_local = position == interface->local_count && interface->has_ipv6;
+    bool is_link_local = position == interface->own_count && interface->has_ipv6;
     return is_link_local ? &interface->link_local : NULL;
 }
 
@@ -83,7 +84,7 @@ const struct local *interface_source_for(const struct interface *interface,
                                          const struct address *neighbour)
 {
     const struct local *local = interface_find_subnet(interface, neighbour);
-    for (unsigned i = 0; !local && i < interface->local_count; i++)
+    for (unsigned i = 0; !local && i < interface->own_count; i++)
         if (interface->locals[i].is_ipv4 == address_is_ipv4(neighbour))
             local = &interface->locals[i];
     return local;

@@ -28,6 +28,7 @@ struct interface {
     const char *name;
     struct local *locals;
     unsigned local_count;
+    unsigned own_count;      /* the rest of `locals` are anycast addresses */
     struct local link_local; /* if has_ipv6; for ICMPv6 alone */
     struct address *gateways;
     unsigned gateway_count;
@@ -63,7 +64,14 @@ static inline const struct local *interface_find_local(const struct interface *i
     return NULL;
 }
 
-/* The configured addresses and then the link-local one; NULL past the last. */
+/* It takes packets that are routed here, but ARP and neighbour discovery never speak for it. */
+static inline bool local_is_anycast(const struct local *local)
+{
+    const struct interface *interface = local->interface;
+    return local != &interface->link_local && local >= interface->locals + interface->own_count;
+}
+
+/* The addresses that are ours on the link, ending with the link-local one; NULL past the last. */
 const struct local *interface_local_at(const struct interface *interface, unsigned position);
 
 bool local_shares_subnet(const struct local *local, const struct address *address);

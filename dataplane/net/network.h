@@ -19,6 +19,9 @@ struct port_settings {
     char *device; /* a PCI address, or a virtual device with its arguments */
     struct interface_address *addresses;
     unsigned address_count;
+    /* Other nodes have these too, so none claims them on the link. They also end `addresses`. */
+    struct address *anycast;
+    unsigned anycast_count;
     struct address *gateways;
     unsigned gateway_count;
     uint16_t *http_ports; /* TCP ports to listen on, at each address */

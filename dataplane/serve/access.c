@@ -1,5 +1,6 @@
 #include "dataplane/serve/access.h"
 
+#include "dataplane/stream/proxy/proxied.h"
 #include "dataplane/stream/tls/tls.h"
 
 /* Longer texts are cut. */
@@ -62,11 +63,12 @@ void access_note_refusal(struct server *server, const struct client *client,
                          struct answer answer)
 {
     if (server->settings->logs_access)
-        access_note(server, &(struct access){.client = client,
-                                             .address = stream_peer(stream),
-                                             .head = head,
-                                             .is_secure = stream_is_tls(stream),
-                                             .outcome = ACCESS_REFUSED,
-                                             .answer = answer,
-                                             .began = server_now(server)});
+        access_note(server,
+                    &(struct access){.client = client,
+                                     .address = stream_peer(stream),
+                                     .head = head,
+                                     .is_secure = stream_is_tls(stream) || stream_was_tls(stream),
+                                     .outcome = ACCESS_REFUSED,
+                                     .answer = answer,
+                                     .began = server_now(server)});
 }

@@ -6,6 +6,7 @@
 #include "dataplane/serve/access.h"
 #include "dataplane/serve/match.h"
 #include "dataplane/serve/request.h"
+#include "dataplane/stream/proxy/proxied.h"
 #include "dataplane/stream/tls/tls.h"
 
 /* A body up to this size is queued whole, by reference, whatever the client's room. */
@@ -58,12 +59,13 @@ static const char *bypass_reason(const struct arrival *arrival,
 static int tenant_on_connection(const struct tenants *tenants, struct http_target *target,
                                 const struct stream *stream)
 {
-    bool is_secure = stream_is_tls(stream);
+    bool is_tls = stream_is_tls(stream);
+    bool is_secure = is_tls || stream_was_tls(stream);
     if (target->form == HTTP_TARGET_ABSOLUTE && target->https != is_secure)
         return -ENOENT;
     target->https = is_secure;
     int tenant = tenants_find(tenants, target->host);
-    if (is_secure && tenant >= 0 &&
+    if (is_tls && tenant >= 0 &&
         !tls_covers(stream, tenants_get(tenants, tenant)->identity, target->host))
         return -ENOENT;
     return tenant;

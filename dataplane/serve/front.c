@@ -14,6 +14,7 @@ struct front {
     struct sessions *sessions;
     struct links *links;
     struct tls *tls;
+    struct proxy *proxy;
     unsigned max_connections;
     uint64_t unwound; /* connections that a drain may not have reached yet */
 };
@@ -26,7 +27,8 @@ static bool shed_idle(struct front *front)
 static bool shed(void *context)
 {
     struct front *front = context;
-    return tls_shed(front->tls, STALLED_HANDSHAKE) || shed_idle(front);
+    return proxy_shed(front->proxy, STALLED_HANDSHAKE) || tls_shed(front->tls, STALLED_HANDSHAKE) ||
+           shed_idle(front);
 }
 
 /* Each transport has the same limit, which here also binds their HTTP connections together. */
@@ -50,6 +52,25 @@ static int accept_secure(void *context, struct stream *stream)
     struct front *front = context;
     const struct serve_settings *settings = front->server->settings;
     return tls_accept(front->tls, stream, settings->head_timeout, settings->http2_streams > 0);
+}
+
+/* A listed proxy's connection comes to the two above once its header is read. */
+static int admit(struct front *front, struct stream *stream, bool is_secure)
+{
+    const struct serve_settings *settings = front->server->settings;
+    if (proxy_is_listed(&settings->proxies, stream))
+        return proxy_accept(front->proxy, stream, is_secure, settings->head_timeout);
+    return is_secure ? accept_secure(front, stream) : accept_plain(front, stream);
+}
+
+static int admit_plain(void *context, struct stream *stream)
+{
+    return admit(context, stream, false);
+}
+
+static int admit_secure(void *context, struct stream *stream)
+{
+    return admit(context, stream, true);
 }
 
 static int accept_handshaken(void *context, struct stream *stream, bool speaks_http2)
@@ -83,7 +104,11 @@ struct front *front_create(struct server *server, struct tls_tickets *tickets,
                                                  .accept = accept_handshaken,
                                                  .context = front},
                             error);
-    if (front->sessions && front->links && front->tls)
+    front->proxy = proxy_create(&(struct proxy_params){
+        .wheel = server->wheel,
+        .max_streams = 2 * max_connections, /* a full set on either transport */
+        .next = {.accept = accept_plain, .accept_secure = accept_secure, .context = front}});
+    if (front->sessions && front->links && front->tls && front->proxy)
         return front;
     front_close(front);
     front_destroy(front);
@@ -102,20 +127,27 @@ void front_close(struct front *front)
 
 void front_destroy(struct front *front)
 {
-    if (front)
-        tls_destroy(front->tls);
+    if (!front)
+        return;
+    tls_destroy(front->tls);
+    proxy_destroy(front->proxy);
     free(front);
 }
 
 struct stream_acceptor front_acceptor(struct front *front)
 {
     return (struct stream_acceptor){
-        .accept = accept_plain, .accept_secure = accept_secure, .shed = shed, .context = front};
+        .accept = admit_plain, .accept_secure = admit_secure, .shed = shed, .context = front};
 }
 
 struct tls *front_tls(const struct front *front)
 {
     return front->tls;
+}
+
+const struct proxy *front_proxy(const struct front *front)
+{
+    return front->proxy;
 }
 
 void front_limit_connections(struct front *front, unsigned max_connections)
@@ -140,5 +172,6 @@ bool front_wind_down(struct front *front)
 
 unsigned front_run(struct front *front)
 {
-    return sessions_run(front->sessions) + links_run(front->links);
+    unsigned count = proxy_poll(front->proxy);
+    return count + sessions_run(front->sessions) + links_run(front->links);
 }

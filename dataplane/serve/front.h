@@ -2,6 +2,7 @@
 #pragma once
 
 #include "dataplane/serve/server.h"
+#include "dataplane/stream/proxy/proxy.h"
 #include "dataplane/stream/tls/tls.h"
 
 struct front;
@@ -18,6 +19,7 @@ void front_destroy(struct front *front);
 
 struct stream_acceptor front_acceptor(struct front *front);
 struct tls *front_tls(const struct front *front);
+const struct proxy *front_proxy(const struct front *front);
 
 /* At most what it was created with. Connections beyond it stay until they end or are shed. */
 void front_limit_connections(struct front *front, unsigned max_connections);

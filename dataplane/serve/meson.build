@@ -22,7 +22,7 @@ serve_sources = files(
   'slices.c',
   'tenants.c',
 )
-serve_needs = [cache_dep, origin_dep, dependency('libnghttp2')]
+serve_needs = [cache_dep, origin_dep, proxy_dep, dependency('libnghttp2')]
 serve_dep = declare_dependency(
   link_with: static_library('serve', serve_sources, dependencies: serve_needs),
   dependencies: serve_needs)

@@ -3,6 +3,7 @@
 
 #include <stdbool.h>
 
+#include "dataplane/base/subnets.h"
 #include "dataplane/origin/settings.h"
 
 struct tls_identity;
@@ -41,6 +42,7 @@ struct serve_settings {
     uint64_t send_timeout;  /* for one HTTP/2 stream; the transports have their own */
     uint32_t http2_streams; /* at once on a connection; 0: HTTP/2 is not offered */
     uint64_t slice;         /* larger bodies are stored in slices of this size */
+    struct subnets proxies; /* whose connections begin with a PROXY header */
     bool logs_access;
 };
 

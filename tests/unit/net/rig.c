@@ -36,18 +36,21 @@ static void note_wake(void *context UNUSED, unsigned worker)
 
 static struct port_settings describe_port(const struct rig_options *options, uint16_t vlan)
 {
-    static struct interface_address addresses[3];
+    static struct interface_address addresses[5];
     static struct address gateways[3];
     static uint16_t http = 80;
     addresses[0] = (struct interface_address){ip(US), 24};
     addresses[1] = (struct interface_address){ip(US6), 64};
     addresses[2] = (struct interface_address){ip(US_TOO), 24};
+    addresses[3] = (struct interface_address){ip(SERVICE), 32};
+    addresses[4] = (struct interface_address){ip(SERVICE6), 128};
     gateways[0] = ip(GATEWAY);
     gateways[1] = ip(SPARE_GATEWAY);
     gateways[2] = ip(GATEWAY6);
     return (struct port_settings){.device = NIC_DEVICE,
                                   .addresses = addresses,
-                                  .address_count = COUNT_OF(addresses),
+                                  .address_count = options->has_anycast ? 5 : 3,
+                                  .anycast_count = options->has_anycast ? 2 : 0,
                                   .gateways = gateways,
                                   .gateway_count = options->has_gateways ? COUNT_OF(gateways) : 0,
                                   .http_ports = &http,

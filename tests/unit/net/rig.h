@@ -12,6 +12,8 @@
 #define US "198.18.0.2"
 #define US6 "2001:db8::2"
 #define US_TOO "198.18.1.2"
+#define SERVICE "198.19.0.1"
+#define SERVICE6 "2001:db8:ffff::1"
 #define PEER "198.18.0.7"
 #define PEER6 "2001:db8::7"
 #define GATEWAY "198.18.0.1"
@@ -30,6 +32,7 @@ struct rig_options {
     uint16_t vlan;
     uint16_t second_vlan; /* if not 0, another port with the same addresses shares the device */
     bool has_gateways;
+    bool has_anycast; /* SERVICE and SERVICE6 */
     bool trusts_checksums;
     bool forgoes_offloads;
     bool keeps_first_frames; /* rather than running until the announcements are over */

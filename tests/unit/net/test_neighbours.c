@@ -214,3 +214,26 @@ Test(neighbours, addresses_are_announced_at_the_start_and_when_the_link_returns)
         cr_assert_eq(type, length == 24 ? MLD_LISTENER_REPORT : 143);
     }
 }
+
+Test(neighbours, an_anycast_address_is_served_but_never_claimed)
+{
+    rig_open((struct rig_options){.has_anycast = true, .keeps_first_frames = true});
+    rig_pass_time(5 * SECOND);
+    cr_assert_eq(COUNTED(net_announcements), 3 * 4, "our three addresses and the link-local one");
+    for (size_t i = 0; i < COUNT_OF(families); i++) {
+        const char *service = i ? SERVICE6 : SERVICE;
+        rig_deliver(frame_solicitation(families[i][0], peer_mac, service));
+        cr_assert_eq(rig.sent_count, 0);
+        struct frame direct = frame_solicitation(families[i][0], peer_mac, service);
+        if (i) { /* as a probe is sent: to the address itself */
+            struct address address = ip(service);
+            memcpy(direct.bytes + ETHERNET_SIZE + IPV6_DESTINATION, &address, sizeof(address));
+            frame_repair(&direct);
+        }
+        memcpy(direct.bytes, our_mac, MAC_SIZE);
+        rig_deliver(direct);
+        cr_assert_eq(rig.sent_count, 0);
+        rig_deliver(frame_tcp(i ? FAR6 : FAR, 1025, service, "hello"));
+        cr_assert(rig.arrival_count == 1 && rig.arrivals[0].segment.flow.local == 3 + i);
+    }
+}
