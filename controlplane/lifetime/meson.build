@@ -1,5 +1,5 @@
 # Pure: no DPDK, clock or I/O. The network's loops are written for the compiler to vectorise.
-lifetime_sources = files('changes.c', 'features.c', 'learner.c', 'neural.c', 'rewards.c',
+lifetime_sources = files('changes.c', 'inputs.c', 'learner.c', 'neural.c', 'rewards.c',
                          'saving.c', 'settings.c', 'table.c', 'trainer.c')
 lifetime_needs = [base_dep, libm]
 lifetime_dep = declare_dependency(

@@ -1,7 +1,7 @@
 /* What an action earns on a route, under either form of the learner. See docs/lifetimes.md. */
 #pragma once
 
-#include "controlplane/lifetime/features.h"
+#include "controlplane/lifetime/inputs.h"
 
 /* Shares of a route's requests, if requests and changes come at random at the features' rates. */
 struct lifetime_forecast {

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "controlplane/lifetime/changes.h"
-#include "controlplane/lifetime/features.h"
+#include "controlplane/lifetime/inputs.h"
 #include "dataplane/base/list.h"
 #include "dataplane/base/span.h"
 #include "dataplane/serve/lifetime_messages.h"

@@ -1,4 +1,4 @@
-#include "controlplane/lifetime/features.h"
+#include "controlplane/lifetime/inputs.h"
 
 #include <math.h>
 
@@ -13,7 +13,7 @@ struct scale {
 
 /* The two rates decide nearly everything, so they are spread the widest. */
 static const struct scale count_scale = {1, 1e9, 0.25};
-static const struct scale origin_scale = {1, 60000, 0.5};
+static const struct scale origin_scale = {1, 60000, 1};
 static const struct scale request_scale = {0.01, 60000, 2};
 static const struct scale change_scale = {CHANGE_RATE_SLOWEST, CHANGE_RATE_FASTEST, 4};
 #define SHARE_REACH 0.25
