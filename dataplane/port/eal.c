@@ -1,26 +1,29 @@
 #include "dataplane/port/eal.h"
 
 #include <assert.h>
-#include <linux/memfd.h>
 #include <rte_common.h>
 #include <rte_eal.h>
 #include <rte_errno.h>
 #include <rte_hypervisor.h>
+#include <rte_pdump.h>
 #include <sched.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/mman.h>
 #include <sys/resource.h>
 #include <sys/sysinfo.h>
 #include <unistd.h>
 
 #include "dataplane/base/log.h"
+#include "dataplane/port/hugepages.h"
 #include "dataplane/port/pci.h"
 #include "dataplane/port/quiet.h"
+#include "dataplane/port/runtime.h"
 
 #define EAL_OWN_MEMORY (16 * MIB)
+/* For the ring and the mbufs that dpdk-dumpcap takes from our memory. */
+#define CAPTURE_MEMORY (32 * MIB)
 #define HUGEPAGE_SIZE (2 * MIB)
 #define MAX_ARGUMENTS 256
 
@@ -33,6 +36,14 @@ struct command_line {
     size_t used;
     bool overflowed;
 };
+
+/* What was chosen at the start. Global, as the EAL is, which keeps pointers into its arguments. */
+static struct {
+    struct command_line line;
+    const char *file_prefix;
+    bool has_runtime_folder;
+    char page_folder[PATH_MAX]; /* empty unless there are page files for capture */
+} chosen;
 
 PRINTF_LIKE(2) static void add(struct command_line *line, const char *format, ...)
 {
@@ -64,6 +75,18 @@ static bool user_gave(const struct eal_params *params, const char *const *option
             if (is_option(params->arguments[i], *options))
                 return true;
     return false;
+}
+
+/* The value that the user gave a long option, or NULL. */
+static const char *user_value(const struct eal_params *params, const char *option)
+{
+    for (unsigned i = 0; i < params->argument_count; i++) {
+        if (!is_option(params->arguments[i], option))
+            continue;
+        const char *rest = params->arguments[i] + strlen(option);
+        return *rest ? rest + 1 : i + 1 < params->argument_count ? params->arguments[i + 1] : NULL;
+    }
+    return NULL;
 }
 
 /* Only trying tells: a cpuset may forbid a CPU that exists, and allow one outside our mask. */
@@ -111,21 +134,6 @@ static int add_lcores(struct command_line *line, const struct eal_params *params
     return 0;
 }
 
-/* A mapping reserves its pages without touching them, and heeds cgroups and others' claims. */
-static bool can_reserve(uint64_t bytes, uint64_t page_size)
-{
-    unsigned size_flag = (unsigned)__builtin_ctzll(page_size) << MFD_HUGE_SHIFT;
-    int file = memfd_create("probe", MFD_CLOEXEC | MFD_HUGETLB | size_flag);
-    if (file < 0)
-        return false;
-    bytes = RTE_ALIGN_CEIL(bytes, page_size);
-    void *mapping = mmap(NULL, bytes, PROT_READ | PROT_WRITE, MAP_SHARED, file, 0);
-    if (mapping != MAP_FAILED)
-        munmap(mapping, bytes);
-    close(file);
-    return mapping != MAP_FAILED;
-}
-
 static int check_ordinary_memory(uint64_t bytes, struct error *error)
 {
     struct sysinfo machine;
@@ -142,7 +150,7 @@ static int choose_hugepages(const struct eal_params *params, uint64_t bytes, str
 {
     if (params->hugepages == EAL_HUGEPAGES_OFF || USER_GAVE(params, "--no-huge"))
         return check_ordinary_memory(bytes, error);
-    if (can_reserve(bytes, HUGEPAGE_SIZE) || can_reserve(bytes, GIB))
+    if (hugepages_can_reserve(bytes, HUGEPAGE_SIZE) || hugepages_can_reserve(bytes, GIB))
         return 1;
     unsigned long long pages = bytes / HUGEPAGE_SIZE;
     if (params->hugepages == EAL_HUGEPAGES_REQUIRE)
@@ -158,30 +166,104 @@ static int choose_hugepages(const struct eal_params *params, uint64_t bytes, str
     return 0;
 }
 
-static int add_memory(struct command_line *line, const struct eal_params *params, bool shared,
-                      struct error *error)
+uint64_t eal_memory_needed(uint64_t memory, const struct eal_tools *tools)
 {
-    uint64_t bytes = RTE_ALIGN_CEIL(params->memory + EAL_OWN_MEMORY, HUGEPAGE_SIZE);
+    return RTE_ALIGN_CEIL(memory + EAL_OWN_MEMORY + (tools->capture ? CAPTURE_MEMORY : 0),
+                          HUGEPAGE_SIZE);
+}
+
+/* Also frees the pages that a process with our prefix held in files when it crashed. */
+static void find_page_folders(const struct eal_params *params, struct hugepage_folders *folders)
+{
+    const char *given = user_value(params, "--huge-dir");
+    if (given) {
+        folders->count = 1;
+        snprintf(folders->paths[0], sizeof(folders->paths[0]), "%s", given);
+    } else {
+        hugepages_find_folders(HUGEPAGES_MOUNTS, chosen.file_prefix, folders);
+    }
+    for (unsigned i = 0; i < folders->count; i++)
+        hugepages_remove_files(folders->paths[i], chosen.file_prefix, false);
+}
+
+/* dpdk-dumpcap is a secondary process: it maps our hugepages, and so needs them to be files. */
+static int add_shared_memory(struct command_line *line, const struct eal_params *params,
+                             const struct hugepage_folders *folders, uint64_t bytes,
+                             struct error *error)
+{
+    if (USER_GAVE(params, "--no-huge", "--in-memory", "--no-shconf", "--huge-unlink"))
+        return error_set(error, -EINVAL,
+                         "capture needs hugepages that are files, which the EAL arguments forbid; "
+                         "change those, or turn dpdk.capture off");
+    if (folders->count == 0)
+        return error_set(error, -EACCES,
+                         "capture needs a hugetlbfs that this user may write in; mount one, give "
+                         "the user a folder named %s in it, or turn dpdk.capture off",
+                         chosen.file_prefix);
+    unsigned i = 0;
+    while (i < folders->count && !hugepages_can_reserve_in(bytes, folders->paths[i]))
+        i++;
+    if (i == folders->count)
+        return error_set(error, -ENOMEM,
+                         "capture needs %llu MiB of hugepages in %s, and fewer are free; raise "
+                         "vm.nr_hugepages with sysctl, or turn dpdk.capture off",
+                         bytes / MIB, folders->paths[0]);
+    memcpy(chosen.page_folder, folders->paths[i], sizeof(chosen.page_folder));
+    if (!USER_GAVE(params, "--huge-dir"))
+        add(line, "--huge-dir=%s", chosen.page_folder);
+    add(line, "--single-file-segments");
+    chosen.has_runtime_folder = true;
+    return runtime_prepare(chosen.file_prefix, error);
+}
+
+static int add_private_memory(struct command_line *line, const struct eal_params *params,
+                              uint64_t bytes, struct error *error)
+{
     int huge = choose_hugepages(params, bytes, error);
     if (huge < 0)
         return huge;
+    if (!huge)
+        add(line, "--no-huge");
+    /* A prefix of the user's asks for all of the files by which DPDK's tools find a process. */
+    chosen.has_runtime_folder = USER_GAVE(params, "--file-prefix", "--proc-type");
+    if (chosen.has_runtime_folder)
+        return 0;
+    if (huge && USER_GAVE(params, "--legacy-mem", "--huge-dir", "--huge-unlink")) {
+        /* These make page files, whose names no other process may have. */
+        add(line, "--no-shconf");
+        add(line, "--file-prefix=berth%d", getpid());
+        return 0;
+    }
+    add(line, "%s", huge ? "--in-memory" : "--no-shconf");
+    if (huge)
+        add(line, "--single-file-segments"); /* or each page takes a file descriptor */
+    struct error ignored;
+    chosen.has_runtime_folder =
+        params->tools.telemetry && runtime_prepare(chosen.file_prefix, &ignored) == 0;
+    return 0;
+}
 
+static int add_memory(struct command_line *line, const struct eal_params *params,
+                      struct error *error)
+{
+    uint64_t bytes = eal_memory_needed(params->memory, &params->tools);
     /* All of it now, so that a shortage shows at the start. */
     if (!USER_GAVE(params, "-m", "--socket-mem"))
         add(line, "-m%llu", bytes / MIB);
-    if (!huge)
-        add(line, "--no-huge");
-    if (shared)
-        return 0;
-    add(line, "--no-telemetry");
-    if (huge && !USER_GAVE(params, "--legacy-mem", "--huge-dir", "--huge-unlink")) {
-        add(line, "--in-memory");
-        add(line, "--single-file-segments"); /* or each page takes a file descriptor */
-    } else {
-        add(line, "--no-shconf");
-        add(line, "--file-prefix=berth%d", getpid());
-    }
-    return 0;
+    struct hugepage_folders folders = {0};
+    if (params->tools.file_prefix)
+        find_page_folders(params, &folders);
+    return params->tools.capture ? add_shared_memory(line, params, &folders, bytes, error)
+                                 : add_private_memory(line, params, bytes, error);
+}
+
+static void add_tools(struct command_line *line, const struct eal_params *params)
+{
+    bool is_users_choice = USER_GAVE(params, "--file-prefix", "--proc-type");
+    if (chosen.has_runtime_folder && (params->tools.capture || !is_users_choice))
+        add(line, "--file-prefix=%s", chosen.file_prefix);
+    if (!chosen.has_runtime_folder || (params->tools.file_prefix && !params->tools.telemetry))
+        add(line, "--no-telemetry");
 }
 
 /* PCI devices are named now, since they decide the IOVA mode. Ports make the virtual ones. */
@@ -245,7 +327,9 @@ static int explain_failure(int code, const char *cause, const struct eal_params 
                            struct error *error)
 {
     const char *remedy = "add `--log-level=debug` to the EAL arguments to see more";
-    if (code == ENOMEM)
+    if (strstr(cause, "another primary"))
+        remedy = "give each daemon that shares its memory a file prefix of its own";
+    else if (code == ENOMEM)
         remedy = "free some memory or hugepages, or make the cache smaller";
     else if (code == EACCES || code == EPERM)
         remedy = "run as root, or without hugepages";
@@ -255,25 +339,33 @@ static int explain_failure(int code, const char *cause, const struct eal_params 
                      remedy);
 }
 
-int eal_start(const struct eal_params *params, struct error *error)
+static int write_command_line(struct command_line *line, const struct eal_params *params,
+                              struct error *error)
 {
-    /* The EAL keeps pointers into its arguments. */
-    static struct command_line line;
-    memset(&line, 0, sizeof(line));
-    /* A prefix asks for the files by which DPDK's own tools find a process. */
-    bool shared = USER_GAVE(params, "--file-prefix", "--proc-type");
-    add(&line, "%s", program_invocation_short_name);
-    int result = add_lcores(&line, params, error);
+    add(line, "%s", program_invocation_short_name);
+    int result = add_lcores(line, params, error);
     if (result == 0)
-        result = add_devices(&line, params, error);
+        result = add_devices(line, params, error);
     if (result == 0)
-        result = add_memory(&line, params, shared, error);
+        result = add_memory(line, params, error);
     if (result < 0)
         return result;
+    add_tools(line, params);
     for (unsigned i = 0; i < params->argument_count; i++)
-        add(&line, "%s", params->arguments[i]);
-    if (line.overflowed)
+        add(line, "%s", params->arguments[i]);
+    if (line->overflowed)
         return error_set(error, -E2BIG, "the EAL arguments are too long; give fewer");
+    return 0;
+}
+
+int eal_start(const struct eal_params *params, struct error *error)
+{
+    memset(&chosen, 0, sizeof(chosen));
+    chosen.file_prefix = user_value(params, "--file-prefix") ?: params->tools.file_prefix;
+    struct command_line *line = &chosen.line;
+    int result = write_command_line(line, params, error);
+    if (result < 0)
+        return result;
 
     raise_locked_memory_limit();
     /* With its dispatcher, libxdp pins programs in /sys/fs/bpf, where they outlive a crash. */
@@ -281,25 +373,32 @@ int eal_start(const struct eal_params *params, struct error *error)
     struct quiet quiet;
     quiet_init(USER_GAVE(params, "--log-level", "-h", "--help"));
     quiet_begin(&quiet);
-    int parsed = shared ? rte_eal_init(line.count, line.words) : init_without_directory(&line);
+    int parsed = chosen.has_runtime_folder ? rte_eal_init(line->count, line->words)
+                                           : init_without_directory(line);
     int code = rte_errno;
     quiet_end(&quiet);
     if (parsed < 0)
         return explain_failure(code, quiet.cause, params, error);
-    if (parsed + 1 < line.count) {
+    if (parsed + 1 < line->count)
+        result = error_set(error, -EINVAL, "'%s' is not an EAL option; check the EAL arguments",
+                           line->words[parsed + 1]);
+    else if (params->tools.capture && rte_pdump_init() < 0)
+        result = error_set(error, -ENOMEM, "capture could not be set up; give the EAL more memory");
+    if (result < 0)
         eal_stop();
-        return error_set(error, -EINVAL, "'%s' is not an EAL option; check the EAL arguments",
-                         line.words[parsed + 1]);
-    }
-    return 0;
+    return result;
 }
 
 void eal_stop(void)
 {
     struct quiet quiet;
     quiet_begin(&quiet);
+    if (chosen.page_folder[0])
+        rte_pdump_uninit();
     rte_eal_cleanup();
     quiet_end(&quiet);
+    if (chosen.page_folder[0])
+        hugepages_remove_files(chosen.page_folder, chosen.file_prefix, true);
 }
 
 bool eal_has_hugepages(void)

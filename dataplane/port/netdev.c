@@ -74,8 +74,8 @@ int netdev_open(struct netdev *netdev, const char *name, uint16_t mtu, struct er
     netdev->membership = socket(AF_PACKET, SOCK_RAW | SOCK_CLOEXEC, 0);
     if (netdev->membership < 0 && errno == EPERM)
         return error_set(error, -EPERM,
-                         "there is no permission to take packets from interface %s; run as root, "
-                         "or use a `sockets` listener",
+                         "there is no permission to take packets from interface %s; run as root "
+                         "or with CAP_NET_RAW, or use a `sockets` listener",
                          name);
     return claim(netdev, error);
 }

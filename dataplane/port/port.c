@@ -216,6 +216,7 @@ void port_close(struct port *port)
     if (!port)
         return;
     rte_eal_alarm_cancel(watch, port);
+    redirect_close(&port->redirect);
     if (port->is_found)
         close_device(port);
     memif_guard_remove(port);

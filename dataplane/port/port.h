@@ -11,6 +11,7 @@
 #include "dataplane/port/counters.h"
 #include "dataplane/port/device.h"
 #include "dataplane/port/netdev.h"
+#include "dataplane/port/redirect.h"
 #include "dataplane/port/rss.h"
 
 struct port_params {
@@ -65,6 +66,7 @@ struct port {
 
     struct device device;
     struct netdev netdev;
+    struct redirect redirect;
     int packet_sockets[DEVICE_MAX_QUEUES];
     unsigned packet_socket_count;
     bool is_found;

@@ -191,8 +191,8 @@ static int set_up_queues(struct setup *setup)
     struct port *port = setup->port;
     bool is_xdp = port->device.driver->kind == DRIVER_AF_XDP;
     setup->step = "given its queues";
-    setup->remedy = is_xdp ? "run as root or raise `ulimit -l`, remove any other XDP program from "
-                             "the interface, or use net_af_packet"
+    setup->remedy = is_xdp ? "run as root or with CAP_BPF, CAP_NET_ADMIN and CAP_IPC_LOCK, remove "
+                             "any other XDP program from the interface, or use net_af_packet"
                            : "check the device's arguments, and run as root";
     for (unsigned queue = 0; queue < port->queue_count; queue++) {
         int result = set_up_queue(setup, queue);
@@ -265,7 +265,9 @@ int setup_start(struct port *port, const struct port_params *params, struct erro
         .port = port, .params = params, .step = "examined", .remedy = "check its driver"};
     struct quiet quiet;
     quiet_begin(&quiet);
+    redirect_adopt_sockets(&port->redirect);
     int result = run_steps(&setup);
+    redirect_adopt_sockets(NULL);
     quiet_end(&quiet);
     if (result == -ENOMEM)
         return error_set(error, result,
