@@ -1,4 +1,5 @@
 subdir('allocation')
+subdir('retention')
 subdir('config')
 subdir('accesslog')
 subdir('core')

@@ -15,6 +15,7 @@ dataplane_sources = files(
   'figures.c',
   'inspection.c',
   'purge.c',
+  'sweep.c',
   'worker.c',
 )
 dataplane_needs = [serve_dep, bypass_dep, kernel_dep]

@@ -158,6 +158,11 @@ uint32_t allocator_slots(const struct allocator *allocator, unsigned tenant)
     return allocator->shares.of[tenant].slots;
 }
 
+void allocator_set_idle_time(struct allocator *allocator, unsigned tenant, uint64_t idle)
+{
+    curve_set_idle(&allocator->survey.curves[tenant], (double)idle / 1e6);
+}
+
 double allocator_sample_rate(const struct allocator *allocator)
 {
     return allocator->survey.budget;

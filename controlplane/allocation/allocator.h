@@ -53,6 +53,9 @@ bool allocator_step(struct allocator *allocator, const struct tenant_figures *fi
 
 uint32_t allocator_slots(const struct allocator *allocator, unsigned tenant);
 
+/* From now on the tenant drops what is unused for so long (0: never), and its curve knows it. */
+void allocator_set_idle_time(struct allocator *allocator, unsigned tenant, uint64_t idle);
+
 /* The samples a second that the thresholds aim at. They follow a surge only at the next step. */
 double allocator_sample_rate(const struct allocator *allocator);
 

@@ -3,11 +3,6 @@
 #include <math.h>
 #include <stdlib.h>
 
-enum {
-    BY_FREQUENCY,
-    BY_RECENCY
-};
-
 /* Keys in one level and ranking, over all tenants; and the bounds on one tenant's part. */
 #define KEY_BUDGET 131072
 #define MIN_KEYS 128

@@ -16,6 +16,11 @@
 #define CURVE_LEVELS 12
 #define CURVE_RANKINGS 2
 
+enum {
+    BY_FREQUENCY,
+    BY_RECENCY
+};
+
 /* Points lie at every slot up to 32, then 16 to each doubling. */
 #define CURVE_MAX_POINTS 465
 
@@ -66,6 +71,10 @@ struct curve {
     struct curve_tally open; /* since the last step */
     struct curve_tally last; /* of the interval before it */
 
+    double idle; /* the seconds after which the tenant drops an unused object; 0 for never */
+    double next_idle_sweep;
+    bool idle_is_shortened; /* since the last sweep */
+
     /* Sums that fade together. Divided by `seconds` they are rates. */
     double seconds;
     double recent_seconds;  /* for the bins' `recent` */
@@ -98,6 +107,10 @@ void curve_inherit(struct curve *curve, struct curve *old);
 /* curve_store.c. The shadows are left out, since keys' digests do not survive a restart. */
 void curve_save(const struct curve *curve, struct packer *out);
 void curve_load(struct curve *curve, struct unpacker *in);
+
+/* curve_idle.c. A new idle time takes effect at the next curve_drop_idle, which ends each step. */
+void curve_set_idle(struct curve *curve, double seconds);
+void curve_drop_idle(struct curve *curve);
 
 /* Keys are in a level if their digests' low 32 bits are below this. */
 uint64_t curve_threshold(unsigned level);

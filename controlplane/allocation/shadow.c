@@ -22,6 +22,7 @@ struct shadow_key {
     uint32_t child[2];
     uint32_t size;
     uint32_t expires;
+    uint32_t used;
     uint32_t next; /* in its bucket, or among the unused */
     uint32_t heap_order;
 };
@@ -140,15 +141,33 @@ static bool grow(struct shadow *shadow)
     return true;
 }
 
+static void drop(struct shadow *shadow, uint32_t key)
+{
+    tree_remove(shadow, key);
+    *link_to(shadow, shadow->keys[key].digest) = shadow->keys[key].next;
+    release(shadow, key);
+    shadow->count--;
+}
+
 static void drop_lowest(struct shadow *shadow)
 {
     uint32_t key = shadow->root;
     while (shadow->keys[key].child[LOWER])
         key = shadow->keys[key].child[LOWER];
-    tree_remove(shadow, key);
-    *link_to(shadow, shadow->keys[key].digest) = shadow->keys[key].next;
-    release(shadow, key);
-    shadow->count--;
+    drop(shadow, key);
+}
+
+bool shadow_drop_idle(struct shadow *shadow, uint32_t before)
+{
+    uint32_t count = shadow->count;
+    for (uint32_t bucket = 0; bucket < shadow->capacity; bucket++) {
+        for (uint32_t key = shadow->buckets[bucket], next; key; key = next) {
+            next = shadow->keys[key].next;
+            if (shadow->keys[key].used < before)
+                drop(shadow, key);
+        }
+    }
+    return shadow->count < count;
 }
 
 void shadow_limit(struct shadow *shadow, uint32_t max_keys)
@@ -200,6 +219,7 @@ uint64_t shadow_use(struct shadow *shadow, const struct shadow_rules *rules,
         key->score = ++shadow->clock;
     }
     key->size = sample->size;
+    key->used = now;
     tree_insert(shadow, number);
     return above;
 }

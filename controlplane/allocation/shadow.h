@@ -39,6 +39,9 @@ uint64_t shadow_use(struct shadow *shadow, const struct shadow_rules *rules,
 /* Drops the lowest keys until fewer than `max_keys` remain. */
 void shadow_limit(struct shadow *shadow, uint32_t max_keys);
 
+/* Drops the keys last used before that second. Returns whether there were any. */
+bool shadow_drop_idle(struct shadow *shadow, uint32_t before);
+
 uint64_t shadow_bytes(const struct shadow *shadow);
 
 /* Frees its memory and leaves it empty. */

@@ -180,6 +180,7 @@ void survey_step(struct survey *survey, const struct activity *activity, double 
         struct curve *curve = &survey->curves[i];
         struct sample_flow *flow = &survey->flows[i];
         curve_step(curve, &activity[i], seconds, survey->memory);
+        curve_drop_idle(curve);
         double requests = activity_storable(&activity[i]);
         double seen = curve->finest < CURVE_LEVELS ? curve->last.samples[curve->finest] : 0;
         follow_peak(&flow->request_rate, requests / seconds, seconds);

@@ -1,7 +1,9 @@
 # What the command-line programs share with the daemon. It needs neither YAML nor DPDK.
-units_sources = files('small_file.c', 'socket_path.c', 'spelling.c', 'token.c', 'units.c')
+units_sources = files('price_file.c', 'small_file.c', 'socket_path.c', 'spelling.c', 'token.c',
+                      'units.c')
 units_dep = declare_dependency(
-  link_with: static_library('units', units_sources, dependencies: base_dep), dependencies: base_dep)
+  link_with: static_library('units', units_sources, dependencies: retention_dep),
+  dependencies: retention_dep)
 
 config_sources = files(
   'admin_keys.c',
@@ -13,6 +15,7 @@ config_sources = files(
   'listeners.c',
   'reader.c',
   'region.c',
+  'retention_keys.c',
   'tenants.c',
   'tls.c',
   'values.c',

@@ -8,6 +8,7 @@
 #include "controlplane/accesslog/writer.h"
 #include "controlplane/core/drain.h"
 #include "controlplane/core/reloader.h"
+#include "controlplane/core/retainer.h"
 #include "dataplane/base/log.h"
 
 static sigset_t handled_signals(void)
@@ -88,6 +89,8 @@ static struct steering_params steering_params_of(const struct control *control)
         .allocator = params->allocator,
         .tenant_count = params->config->tenant_count,
         .interval = params->config->allocator.settings.interval,
+        .observe = retainer_observe,
+        .observer = control->retainer,
     };
 }
 
@@ -96,6 +99,9 @@ static int create_jobs(struct control *control, struct error *error)
     const struct control_params *params = &control->params;
     control->events = create_events();
     if (!control->events)
+        return -ENOMEM;
+    control->retainer = retainer_create(control);
+    if (!control->retainer)
         return -ENOMEM;
     struct steering_params steering = steering_params_of(control);
     control->errands = errands_create(control->events, params->dataplane);
@@ -130,6 +136,7 @@ void control_follow_reload(struct control *control, const int *former)
 {
     struct steering_params steering = steering_params_of(control);
     steering_reconfigure(control->steering, &steering, former);
+    retainer_follow_reload(control->retainer, former);
     access_log_reconfigure(control->access_log, control->params.config);
 }
 
@@ -165,6 +172,7 @@ void control_destroy(struct control *control)
     access_log_destroy(control->access_log);
     drain_destroy(control->drain);
     steering_destroy(control->steering);
+    retainer_destroy(control->retainer);
     errands_destroy(control->errands);
     allocator_destroy(control->params.allocator);
     reloader_destroy(control->reloader);

@@ -27,6 +27,7 @@ struct control {
 
     /* Its jobs. */
     struct errands *errands;
+    struct retainer *retainer;
     struct steering *steering;
     struct reloader *reloader;
     struct drain *drain;

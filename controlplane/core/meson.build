@@ -4,6 +4,7 @@ core_sources = files(
   'errands.c',
   'purger.c',
   'reloader.c',
+  'retainer.c',
   'steering.c',
 )
 # It calls the data plane only through the headers of dataplane/, which the program links.

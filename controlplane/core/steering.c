@@ -89,6 +89,8 @@ static unsigned drain_samples(struct steering *steering)
         unsigned count = dataplane_take_samples(steering->params.dataplane, samples, SAMPLE_BATCH);
         if (count == 0)
             break;
+        if (steering->params.observe)
+            steering->params.observe(steering->params.observer, samples, count);
         unsigned allowed = MIN_OF(count, (unsigned)steering->allowance);
         allocator_observe(steering->params.allocator, samples, allowed);
         steering->allowance -= allowed;

@@ -14,6 +14,9 @@ struct steering_params {
     struct allocator *allocator;
     unsigned tenant_count;
     uint64_t interval;
+    /* Optional: is shown every sample, also those that the allocator has no time for. */
+    void (*observe)(void *observer, const struct key_sample *samples, unsigned count);
+    void *observer;
 };
 
 struct steering;

@@ -6,6 +6,7 @@
 #include "dataplane/serve/access.h"
 #include "dataplane/serve/match.h"
 #include "dataplane/serve/request.h"
+#include "dataplane/serve/touch.h"
 #include "dataplane/stream/proxy/proxied.h"
 #include "dataplane/stream/tls/tls.h"
 
@@ -182,7 +183,7 @@ static bool answer_plain_hit(struct server *server, const struct arrival *arriva
 
     count_plain_hit(server, arrival, (struct answer){object->status, sends_body ? reply.length : 0},
                     latency);
-    lfu_touch(&object->node);
+    server_touch(server, object);
     samples_note(server->samples, object, true);
     arrival->client->operations->respond(arrival->client, &reply);
     arrival->client->operations->finish(arrival->client, true);

@@ -2,6 +2,7 @@
 #include "dataplane/serve/fetch.h"
 #include "dataplane/serve/match.h"
 #include "dataplane/serve/request.h"
+#include "dataplane/serve/touch.h"
 
 /* A slice is asked for again after a failure, as its version guards against mixing. */
 #define MAX_FAILURES 2
@@ -62,7 +63,7 @@ static struct object *acquire_slice(struct request *request, uint64_t start)
     struct object *chain = cache_find(server->cache, key.digest);
     struct match match = match_chain(chain, &key, NULL);
     if (match.object) {
-        lfu_touch(&match.object->node);
+        server_touch(server, match.object);
         samples_note(server->samples, match.object, true);
         return object_retain(match.object);
     }
@@ -109,7 +110,7 @@ static bool enter_slice(struct request *request, uint64_t start)
     reader->part = next ? next : acquire_slice(request, start);
     reader->part_start = start;
     /* Each slice counts for the head too, so that the head outlives its slices. */
-    lfu_touch(&reader->object->node);
+    server_touch(request->server, reader->object);
     return reader->part != NULL;
 }
 

@@ -6,6 +6,7 @@
 #include "dataplane/serve/access.h"
 #include "dataplane/serve/fetch.h"
 #include "dataplane/serve/match.h"
+#include "dataplane/serve/touch.h"
 
 /* After this many lost claims or useless waits a request fetches by itself. */
 #define MAX_CLAIMING_LOOKUPS 8
@@ -184,7 +185,7 @@ enum step_result request_fail(struct request *request, enum outcome outcome)
 static enum step_result serve_hit(struct request *request, struct object *object, bool is_stale)
 {
     counter_add(&request->server->counters.http_stale_served, is_stale);
-    lfu_touch(&object->node);
+    server_touch(request->server, object);
     samples_note(request->server->samples, object, true);
     request->reads_slices = object->kind == OBJECT_SLICED;
     if (!request->reads_slices)

@@ -26,6 +26,8 @@ struct tenant_settings {
     bool has_lifetime;
     uint64_t lifetime; /* for responses that state none */
 
+    uint64_t shortest_idle; /* that its retention may choose; 0 without retention */
+
     uint32_t slots; /* at the start */
 };
 

@@ -19,8 +19,8 @@ static void set_up(void)
                              "origins: o}, {name: c, hosts: c, origins: o}]");
     allocator = allocator_create(&config->allocator, &error);
     events = event_base_new();
-    steering = steering_create(&(struct steering_params){events, &dataplane, allocator, 3,
-                                                         config->allocator.settings.interval});
+    steering = steering_create(&(struct steering_params){
+        events, &dataplane, allocator, 3, .interval = config->allocator.settings.interval});
     errands = errands_create(events, &dataplane);
     cr_assert(steering && errands);
 }
