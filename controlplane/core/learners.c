@@ -16,3 +16,5 @@ const struct learner learners[] = {
     {"allocation", save_allocation, load_allocation},
     {0},
 };
+
+_Static_assert(COUNT_OF(learners) <= MAX_LEARNERS, "a snapshot has room for so many");

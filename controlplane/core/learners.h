@@ -4,6 +4,8 @@
 #include "controlplane/core/control.h"
 #include "dataplane/base/packing.h"
 
+#define MAX_LEARNERS 16
+
 /* Both functions run on the control core. */
 struct learner {
     const char *section; /* at most 16 bytes; never to be renamed */

@@ -28,6 +28,7 @@ int cache_init(struct cache *cache, struct store *store, unsigned worker)
 void cache_release(struct cache *cache)
 {
     pins_release(&cache->pins);
+    bytes_release(&cache->outdated.digests.bytes);
 }
 
 void cache_go_online(struct cache *cache)
@@ -206,6 +207,7 @@ void cache_remove(struct cache *cache, struct object *object)
 
 void cache_invalidate(struct cache *cache, const struct key *key, uint64_t time)
 {
+    outdated_note(&cache->outdated, key->url);
     for (struct object *object = cache_find(cache, key->digest); object;
          object = object_next(object))
         if (object_listing(object) == OBJECT_LISTED && object->tenant == key->tenant)

@@ -5,6 +5,7 @@
  */
 #pragma once
 
+#include "dataplane/cache/outdated.h"
 #include "dataplane/cache/pins.h"
 #include "dataplane/cache/store.h"
 
@@ -29,6 +30,7 @@ struct cache {
     uint64_t orphans_cleared; /* slices of the oldest entry of the shard's orphans */
     struct cache_counters counters;
     struct pins pins;
+    struct outdated outdated;
     struct list waiters[WAITER_BUCKETS];
 };
 

@@ -20,3 +20,14 @@ struct key key_of_slice(const struct key_secret *secret, unsigned tenant, uint64
     memcpy(name->bytes + 1 + sizeof(version), &index, sizeof(index));
     return key_of_url(secret, tenant, 0, (struct span){name->bytes, sizeof(name->bytes)});
 }
+
+void key_read_slice(struct span url, uint64_t *version, uint64_t *index)
+{
+    memcpy(version, url.data + 1, sizeof(*version));
+    memcpy(index, url.data + 1 + sizeof(*version), sizeof(*index));
+}
+
+uint64_t key_lasting_digest(struct span url)
+{
+    return XXH64(url.data, url.length, 0);
+}

@@ -34,6 +34,12 @@ struct key key_of_url(const struct key_secret *secret, unsigned tenant, uint16_t
 struct key key_of_slice(const struct key_secret *secret, unsigned tenant, uint64_t version,
                         uint64_t index, struct slice_name *name);
 
+/* The reverse: what the URL in a slice's key says. */
+void key_read_slice(struct span url, uint64_t *version, uint64_t *index);
+
+/* A digest of a key's URL that is the same in every run. Files hold it, so it may never change. */
+uint64_t key_lasting_digest(struct span url);
+
 /* The high half of the digest picks the shard; the index and the sampler use the low half. */
 static inline unsigned key_shard(uint64_t digest, unsigned shard_count)
 {

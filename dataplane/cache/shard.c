@@ -192,6 +192,24 @@ void shard_replace(struct shard *shard, struct object *object, struct object *ol
         store(shard, object, old);
 }
 
+bool shard_restore(struct shard *shard, struct object *object, double heat)
+{
+    struct object *old = find_predecessor(shard, object);
+    if (old)
+        shard_remove(shard, old);
+    if (!partitions_restore(shard->partitions, object->tenant, &object->node, object_size(object),
+                            heat))
+        return false;
+    while (shard->index.retired.count > 0) /* there is no reader to wait for */
+        index_reclaim(&shard->index);
+    if (index_add(&shard->index, object) < 0) {
+        partitions_remove(shard->partitions, object->tenant, &object->node);
+        return false;
+    }
+    limit_variants(shard, object);
+    return true;
+}
+
 void shard_resize(struct shard *shard, struct object *object)
 {
     if (object_listing(object) == OBJECT_LISTED &&

@@ -64,6 +64,9 @@ void shard_remove(struct shard *shard, struct object *object);
 void shard_invalidate(struct shard *shard, unsigned tenant, uint64_t digest, uint64_t time);
 void shard_relieve(struct shard *shard, unsigned tenant, uint64_t bytes, uint64_t now);
 
+/* Lists an object from a snapshot if it is hot enough, before the workers start. */
+bool shard_restore(struct shard *shard, struct object *object, double heat);
+
 void shard_set_quota(struct shard *shard, unsigned tenant, uint64_t quota);
 
 /* Starts this shard's part of a purge. */

@@ -190,8 +190,7 @@ static void join_rank(struct lfu *lfu, struct lfu_node *node, bool proven)
         list_prepend(list_for_rank(lfu, rank), &node->link);
 }
 
-/* NULL if every node is in the window. */
-static struct lfu_node *lowest_ranked(struct lfu *lfu)
+struct lfu_node *lfu_lowest(struct lfu *lfu)
 {
     for (; lfu->occupied; lfu->occupied &= lfu->occupied - 1) {
         struct list *list = list_for_rank(lfu, lfu->floor + __builtin_ctzll(lfu->occupied));
@@ -313,10 +312,25 @@ static void enter(struct lfu *lfu, struct lfu_node *node, uint64_t size)
     }
 }
 
-void lfu_insert(struct lfu *lfu, struct lfu_node *node, uint64_t size)
+/* The caller adds the newcomer's bytes. */
+static void count_newcomer(struct lfu *lfu)
 {
     lfu->recent_bytes *= 1 - 1 / MEAN_SIZE_SAMPLES;
     lfu->recent_objects = lfu->recent_objects * (1 - 1 / MEAN_SIZE_SAMPLES) + 1;
+}
+
+void lfu_restore(struct lfu *lfu, struct lfu_node *node, uint64_t size, double heat)
+{
+    count_newcomer(lfu);
+    lfu->recent_bytes += (double)size;
+    set_count(lfu, node, clamp(heat, exp2(-MAX_LOG_COUNT), exp2(MAX_LOG_COUNT - 1)));
+    enter(lfu, node, size);
+    ghosts_fit(&lfu->ghosts, lfu->objects, clocks_of(lfu));
+}
+
+void lfu_insert(struct lfu *lfu, struct lfu_node *node, uint64_t size)
+{
+    count_newcomer(lfu);
     advance(lfu, size);
     drain_window(lfu, size);
     set_count(lfu, node, 1 + recall(lfu, node->digest));
@@ -359,7 +373,7 @@ static struct lfu_node *choose_victim(struct lfu *lfu)
     struct lfu_node *coldest = oldest_in_window(lfu);
     double least = coldest && coldest != lfu->newest ? lfu_heat(lfu, coldest) : INFINITY;
     for (unsigned folds = 0; folds < MAX_FOLDS; folds++) {
-        struct lfu_node *node = lowest_ranked(lfu);
+        struct lfu_node *node = lfu_lowest(lfu);
         if (!node)
             break;
         unsigned hits = pending_of(node);

@@ -66,6 +66,12 @@ void lfu_set_capacity(struct lfu *lfu, uint64_t capacity);
 /* Adds a node after a miss, with whatever is remembered of its key. */
 void lfu_insert(struct lfu *lfu, struct lfu_node *node, uint64_t size);
 
+/* Adds a node that had this heat before a restart. It is no traffic, so no count decays. */
+void lfu_restore(struct lfu *lfu, struct lfu_node *node, uint64_t size, double heat);
+
+/* The lowest-ranked node outside the window, or NULL. */
+struct lfu_node *lfu_lowest(struct lfu *lfu);
+
 /* Takes a node out. Its key is not remembered. */
 void lfu_remove(struct lfu *lfu, struct lfu_node *node);
 

@@ -76,12 +76,17 @@ static void set_level(struct partitions *partitions, struct partition *tenant, u
         list_append(&partitions->over, &tenant->over_link);
 }
 
-/* Returns whether the bytes went into room that a raised quota had left empty. */
-static bool charge(struct partitions *partitions, struct partition *tenant, uint64_t size)
+static void count_in(struct partitions *partitions, struct partition *tenant, uint64_t size)
 {
     set_level(partitions, tenant, tenant->usage.bytes + size, tenant->usage.quota);
     counter_increment(&tenant->usage.objects);
     partitions->objects++;
+}
+
+/* Returns whether the bytes went into room that a raised quota had left empty. */
+static bool charge(struct partitions *partitions, struct partition *tenant, uint64_t size)
+{
+    count_in(partitions, tenant, size);
     if (tenant->usage.bytes <= tenant->settled)
         return false;
     counter_add(&tenant->usage.refill_bytes, tenant->usage.bytes - tenant->settled);
@@ -171,6 +176,12 @@ void partitions_set_quota(struct partitions *partitions, unsigned tenant, uint64
     lfu_set_capacity(partition->lfu, quota);
 }
 
+void partitions_set_first_quota(struct partitions *partitions, unsigned tenant, uint64_t quota)
+{
+    partitions_set_quota(partitions, tenant, quota);
+    partitions->tenants[tenant].settled = quota;
+}
+
 void partitions_clear_totals(struct partitions *partitions, unsigned tenant)
 {
     struct partition_usage *usage = &partitions->tenants[tenant].usage;
@@ -195,6 +206,27 @@ bool partitions_admit(struct partitions *partitions, unsigned tenant, struct lfu
     lfu_insert(partition->lfu, node, size);
     if (charge(partitions, partition, size))
         counter_increment(&partition->usage.refill_objects);
+    return true;
+}
+
+bool partitions_restore(struct partitions *partitions, unsigned tenant, struct lfu_node *node,
+                        uint64_t size, double heat)
+{
+    struct partition *partition = &partitions->tenants[tenant];
+    if (size > LFU_MAX_SIZE || size > partition->usage.quota)
+        return false;
+    lfu_restore(partition->lfu, node, size, heat);
+    count_in(partitions, partition, size);
+    while (excess_of(partition) > 0 || partitions->objects > partitions->params.max_objects) {
+        struct partition *loser =
+            excess_of(partition) > 0 ? partition : find_crowded(partitions, partition);
+        unsigned index = (unsigned)(loser - partitions->tenants);
+        struct lfu_node *victim = lfu_lowest(loser->lfu);
+        partitions_remove(partitions, index, victim);
+        if (victim == node)
+            return false;
+        partitions->params.evict(partitions->params.context, index, victim);
+    }
     return true;
 }
 

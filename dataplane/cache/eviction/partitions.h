@@ -38,6 +38,9 @@ void partitions_destroy(struct partitions *partitions);
 
 void partitions_set_quota(struct partitions *partitions, unsigned tenant, uint64_t quota);
 
+/* As if the partitions had been created with this quota. They must still be empty. */
+void partitions_set_first_quota(struct partitions *partitions, unsigned tenant, uint64_t quota);
+
 /* Zeroes the tenant's evictions and refills, so that its place can go to another. */
 void partitions_clear_totals(struct partitions *partitions, unsigned tenant);
 
@@ -50,6 +53,14 @@ bool partitions_trim(struct partitions *partitions, unsigned budget);
  */
 bool partitions_admit(struct partitions *partitions, unsigned tenant, struct lfu_node *node,
                       uint64_t size);
+
+/*
+ * Adds a node with its heat from before a restart; nothing may have been admitted yet. If room is
+ * short the lowest-ranked go, so the order of the calls hardly matters. False if that is this node.
+ * It counts as neither an eviction nor a refill.
+ */
+bool partitions_restore(struct partitions *partitions, unsigned tenant, struct lfu_node *node,
+                        uint64_t size, double heat);
 
 /*
  * Puts `node` in the place of `old`, with its history, at a new size. They may be the same node.
