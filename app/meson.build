@@ -1,4 +1,4 @@
-berth_sources = files('berth/daemon.c', 'berth/main.c', 'berth/summary.c')
+subdir('berth')
 subdir('berthctl')
-app_programs = [['berth', berth_sources, [admin_dep, dataplane_dep]],
+app_programs = [['berth', berth_sources, berth_needs],
                 ['berthctl', berthctl_sources, berthctl_needs]]

@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "controlplane/config/admin_keys.h"
+#include "controlplane/config/dpdk_keys.h"
 #include "controlplane/config/retention_keys.h"
 #include "controlplane/config/socket_path.h"
 #include "controlplane/config/steps.h"
@@ -158,9 +159,24 @@ static int finish_access_log(struct config *config, struct reader *reader)
 static int read_and_finish(struct config *config, struct reader *reader, const struct config *first)
 {
     static int (*const steps[])(struct config *, struct reader *) = {
-        config_finish_listeners, finish_cores,          finish_cache, config_finish_tls,
-        config_finish_retention, config_finish_tenants, finish_name,  finish_admin,
+        config_finish_listeners,
+        finish_cores,
+        finish_cache,
+        config_finish_tls,
+        config_finish_retention,
+        config_finish_tenants,
+        finish_name,
+        finish_admin,
         finish_access_log,
+        config_finish_listeners,
+        finish_cores,
+        finish_cache,
+        config_finish_tls,
+        config_finish_tenants,
+        finish_name,
+        finish_admin,
+        finish_access_log,
+        config_finish_dpdk,
     };
     config->path = region_format(&config->region, "%s", reader->file);
     int result = config->path ? reader_read(reader, &keys_root, config)

@@ -55,6 +55,7 @@ struct config {
     struct allocator_params allocator;
     unsigned control_cpu;
     enum eal_hugepages hugepages;
+    struct eal_tools dpdk;
     char *admin_socket;
     struct admin_settings admin;
     char *access_log; /* NULL for none */

@@ -4,6 +4,7 @@
 
 #include "controlplane/config/admin_keys.h"
 #include "controlplane/config/config.h"
+#include "controlplane/config/dpdk_keys.h"
 #include "controlplane/config/key_macros.h"
 #include "controlplane/config/retention_keys.h"
 #include "controlplane/config/values_subnet.h"
@@ -198,6 +199,7 @@ static const struct key root_keys[] = {
      .example = "[{name: video, hosts: [video.example], origins: [\"http://127.0.0.1:9000\"]}]"},
     {"name", VALUE(dataplane.serve.name, token)},
     {"cores", SECTION(core_keys)},
+    {"dpdk", FIXED, SECTION(dpdk_keys)},
     {"cache", SECTION(cache_keys)},
     {"allocation", SECTION(allocation_keys)},
     {"limits", SECTION(limit_keys)},
@@ -216,6 +218,7 @@ static void set_root_defaults(void *target)
     config->control_cpu = CONFIG_ANY_CPU;
     config->cache_size = 256 * MIB;
     config->hugepages = EAL_HUGEPAGES_AUTO;
+    config->dpdk = DPDK_KEYS_DEFAULT;
     config->idle = CONFIG_IDLE_SLEEP;
     config->allocator.settings = ALLOCATION_DEFAULTS;
     config->dataplane = (struct dataplane_settings){.max_variants = 64,

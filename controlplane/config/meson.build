@@ -11,6 +11,7 @@ config_sources = files(
   'changes.c',
   'config.c',
   'document.c',
+  'dpdk_keys.c',
   'keys.c',
   'listeners.c',
   'reader.c',

@@ -10,7 +10,8 @@
 const char *socket_path_default(char path[SOCKET_PATH_SIZE])
 {
     const char *runtime = getenv("XDG_RUNTIME_DIR");
-    if (geteuid() == 0)
+    /* The packaged service's user has been given root's folder. */
+    if (geteuid() == 0 || access(SOCKET_FOLDER_OF_ROOT, W_OK) == 0)
         snprintf(path, SOCKET_PATH_SIZE, "%s", SOCKET_PATH_OF_ROOT);
     else if (!runtime || access(runtime, W_OK) != 0 ||
              snprintf(path, SOCKET_PATH_SIZE, "%s/berth/admin.sock", runtime) >=

@@ -4,7 +4,8 @@
 #include <sys/un.h>
 
 #define SOCKET_PATH_SIZE sizeof(((struct sockaddr_un *)0)->sun_path)
-#define SOCKET_PATH_OF_ROOT "/run/berth/admin.sock"
+#define SOCKET_FOLDER_OF_ROOT "/run/berth"
+#define SOCKET_PATH_OF_ROOT SOCKET_FOLDER_OF_ROOT "/admin.sock"
 
 /* For the effective user. Returns `path`. */
 const char *socket_path_default(char path[SOCKET_PATH_SIZE]);

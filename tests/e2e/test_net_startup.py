@@ -28,8 +28,8 @@ def expect_refusal(lab, wire, config, message, *eal, user=None):
     (folder / "berth.yaml").write_text(
         json.dumps({**config, "admin": {"socket": str(folder / "admin.sock")}}))
     daemon = shutil.copy(program("berth"), folder) if user else program("berth")
-    result = wire.server.run(daemon, "-c", folder / "berth.yaml", "--", *eal, user=user,
-                             check=False)
+    result = wire.server.run("env", f"RUNTIME_DIRECTORY={folder}", daemon,
+                             "-c", folder / "berth.yaml", "--", *eal, user=user, check=False)
     assert result.returncode in (1, 2) and result.stdout == ""
     assert re.fullmatch(f"berth: .*{message}.*\n", result.stderr), result.stderr
 

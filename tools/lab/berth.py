@@ -54,6 +54,7 @@ class Berth:
             daemon = Path(shutil.copy(daemon, self.folder))
             os.chown(self.folder, user, user)
         arguments = ["-c", self.config_path, *(["--", *eal] if eal else [])]
+        env = {"RUNTIME_DIRECTORY": str(self.folder), **(env or {})}  # for DPDK's sockets
         self._launch = lambda: lab.start(namespace, daemon, *arguments, cpu=cpu, user=user, env=env)
         self.start()
 
