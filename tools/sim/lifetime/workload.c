@@ -97,7 +97,21 @@ static bool index_requests(struct changing_workload *workload, const struct keye
     return true;
 }
 
-/* Changes come at random, and neither they nor the origin's time depend on popularity. */
+/* Each run of routes gets every class once, in random order, so no class is the popular one. */
+static void deal_classes(struct changing_workload *workload, unsigned count, struct random *random)
+{
+    uint8_t deck[CHANGING_MAX_CLASSES];
+    for (unsigned i = 0; i < CHANGING_MAX_CLASSES; i++)
+        deck[i] = i;
+    for (size_t i = 0; i < workload->route_count; i++) {
+        unsigned top = i % count, drawn = top + random_below(random, count - top);
+        workload->routes[i].change_class = deck[drawn];
+        deck[drawn] = deck[top];
+        deck[top] = workload->routes[i].change_class;
+    }
+}
+
+/* Changes come at random times. */
 static bool model_origin(struct changing_workload *workload, const struct changing_params *params,
                          struct random *random)
 {
@@ -107,8 +121,9 @@ static bool model_origin(struct changing_workload *workload, const struct changi
     for (size_t i = 0; has_memory && i < workload->route_count; i++) {
         double slowness = pow(SLOWEST_ORIGIN / QUICKEST_ORIGIN, random_unit(random));
         workload->routes[i].origin_time = (uint32_t)(QUICKEST_ORIGIN * slowness);
-        workload->routes[i].change_class = random_below(random, params->class_count);
     }
+    if (has_memory)
+        deal_classes(workload, params->class_count, random);
     for (size_t i = 0; has_memory && i < workload->request_count; i++) {
         struct changing_request *request = &workload->requests[i], *last = &latest[request->route];
         uint64_t mean = params->classes[workload->routes[request->route].change_class];
