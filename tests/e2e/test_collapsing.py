@@ -23,7 +23,7 @@ def numbered(number: int) -> dict[str, int]:
 
 def serve_in_halves(edge: Edge, path: str, body: bytes, in_chunks: bool) -> tuple[Gate, Gate]:
     """Returns the gates before the head and in the middle of the body."""
-    headers = {**FRESH, "ETag": '"1"', **(CHUNKED if in_chunks else {})}
+    headers = {**FRESH, "ETag": '"1"', **(CHUNKED if in_chunks else {"Accept-Ranges": "bytes"})}
     data = response_bytes(chunked(body) if in_chunks else body, headers)
     gates, middle = (Gate(), Gate()), len(data) - len(body) // 2
 

@@ -38,7 +38,7 @@ def syn(source, wire, source_port):
 
 
 def test_unfinished_handshakes_do_not_keep_clients_out(lab):
-    edge = Edge(lab, {"tcp": {"backlog": 1024}, "limits": {"send_timeout": "3s"}})
+    edge = Edge(lab, {"tcp": {"backlog": 256}, "limits": {"send_timeout": "3s"}})
     edge.origin.serve("/page", b"served")
     wire, client = edge.wire, edge.wire.client
     # The SYNs come from two more addresses of the client's, whose kernel never sees the answers.
@@ -64,7 +64,7 @@ def test_unfinished_handshakes_do_not_keep_clients_out(lab):
 
     counters = edge.berth.counters()
     assert counters["tcp_cookies_sent"] > HANDSHAKES // 2 and counters["tcp_cookies_accepted"] > 0
-    assert counters["tcp_half_open"] <= 1024 * len(edge.berth.config["cores"]["workers"])
+    assert counters["tcp_half_open"] <= 256 * len(edge.berth.config["cores"]["workers"])
     wait_for_everything_back(edge)
 
 

@@ -81,8 +81,9 @@ def test_a_download_crosses_a_small_mtu(lab, icmp):
     for ipv6 in False, True:
         download(edge.connect(ipv6=ipv6))
     counters = edge.berth.counters()
-    assert counters["tcp_path_mtu_reductions"] == (2 if icmp else 0)
-    assert icmp or counters["tcp_black_holes"] >= 2
+    # A worker that is kept off its CPU may suspect a black hole before the message reaches it.
+    assert counters["tcp_path_mtu_reductions"] in ((1, 2) if icmp else (0,))
+    assert counters["tcp_path_mtu_reductions"] + counters["tcp_black_holes"] >= 2
 
 
 @pytest.mark.parametrize("ipv6", [False, True], ids=["ipv4", "ipv6"])

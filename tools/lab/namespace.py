@@ -2,6 +2,7 @@
 
 import contextlib
 import ctypes
+import itertools
 import os
 import shlex
 import socket
@@ -18,6 +19,9 @@ CLONE_NEWNET = 0x40000000
 def _join(descriptor: int) -> None:
     if ctypes.CDLL(None, use_errno=True).setns(descriptor, CLONE_NEWNET) != 0:
         raise LabError(f"cannot enter a network namespace: {os.strerror(ctypes.get_errno())}")
+
+
+_ports = itertools.cycle(range(20000, 32768))  # below the kernel's own range
 
 
 @dataclass(frozen=True)
@@ -81,6 +85,9 @@ class Namespace:
             return socket.create_server((address, port), family=family, backlog=4096)
 
     def free_port(self) -> int:
+        """In a namespace of the lab's, one that the kernel will not hand out to another."""
+        if self.name:
+            return next(_ports)
         with self.listen() as listener:
             return int(listener.getsockname()[1])
 
