@@ -23,6 +23,9 @@
 #define NAP_UNSETTLED MILLISECOND
 #define NAP_WITHOUT_PORTS (100 * MILLISECOND)
 
+#define STALL (2 * NAP_WITHOUT_PORTS)
+#define CATCH_UP_TURNS 64
+
 enum attention {
     ATTENTION_NONE,
     ATTENTION_WANTED,
@@ -247,11 +250,26 @@ static unsigned poll_kernel(struct worker *worker, bool port_is_busy)
     return work;
 }
 
+/* After a stall, what has arrived meanwhile is read before anybody is timed out for silence. */
+static void keep_time(struct worker *worker)
+{
+    uint64_t now = clock_now();
+    if (UNLIKELY(now - worker->heartbeat > STALL))
+        worker->catch_up_turns = CATCH_UP_TURNS;
+    counter_set(&worker->heartbeat, now);
+    if (LIKELY(worker->catch_up_turns == 0)) {
+        wheel_advance(&worker->wheel, now);
+        return;
+    }
+    worker->catch_up_turns--;
+    worker->next_kernel_poll = 0;
+    worker->wheel.now = now;
+}
+
 /* One pass over everything. Returns 0 if there was nothing to do. */
 static unsigned turn(struct worker *worker)
 {
-    wheel_advance(&worker->wheel, clock_now());
-    counter_set(&worker->heartbeat, worker->wheel.now);
+    keep_time(worker);
     unsigned work = run_errands(worker);
     work += obey_commands(worker);
     work += cache_poll(worker->cache, worker->wheel.now);

@@ -41,6 +41,7 @@ struct worker {
     struct front *front;
     uint64_t next_kernel_poll;
     uint64_t last_work;
+    unsigned catch_up_turns; /* before timers fire again */
     struct wheel wheel;
     struct samples samples;
 };

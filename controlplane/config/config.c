@@ -168,14 +168,6 @@ static int read_and_finish(struct config *config, struct reader *reader, const s
         finish_name,
         finish_admin,
         finish_access_log,
-        config_finish_listeners,
-        finish_cores,
-        finish_cache,
-        config_finish_tls,
-        config_finish_tenants,
-        finish_name,
-        finish_admin,
-        finish_access_log,
         config_finish_dpdk,
     };
     config->path = region_format(&config->region, "%s", reader->file);

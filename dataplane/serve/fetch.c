@@ -58,6 +58,14 @@ enum step_result fetch_fail(struct fetch *fetch, enum outcome outcome)
     return STEP_DONE;
 }
 
+void fetch_withdraw_stale(struct fetch *fetch)
+{
+    if (!fetch->stale)
+        return;
+    object_invalidate(fetch->stale); /* its owner hears of the removal only later */
+    cache_remove(fetch->server->cache, fetch->stale);
+}
+
 void fetch_succeed(struct fetch *fetch, struct object *object)
 {
     struct request *leader = fetch->leader;

@@ -101,6 +101,9 @@ void claim_fail(struct server *server, struct object **claim, enum outcome outco
 /* Tells the leader and the followers that there is no object. */
 enum step_result fetch_fail(struct fetch *fetch, enum outcome outcome);
 
+/* The origin's answer outdates the stale copy, if there is one: no worker may serve it again. */
+void fetch_withdraw_stale(struct fetch *fetch);
+
 /* Gives them the object, which has been offered to the store if it ever will be. */
 void fetch_succeed(struct fetch *fetch, struct object *object);
 

@@ -62,8 +62,8 @@ void fill_publish(struct fetch *fetch)
     fetch->charged = object_size(fetch->object);
     if (object_listing(fetch->object) == OBJECT_UNLISTED)
         cache_publish(cache, fetch->object, fetch->began);
-    else if (fetch->stale)
-        cache_remove(cache, fetch->stale);
+    else
+        fetch_withdraw_stale(fetch);
 }
 
 void fill_end(struct fetch *fetch, enum body_state state)

@@ -77,7 +77,7 @@ static struct object *acquire_slice(struct request *request, uint64_t start)
         return NULL;
     request->fetched_slices = true;
     return slices_fetch(request->query, sliced, index, chain,
-                        request->reader.attempts < MAX_ATTEMPTS - 1);
+                        request->reader.attempts < MAX_ATTEMPTS - 1 && !request->query->rules.no_store);
 }
 
 /*

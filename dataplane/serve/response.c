@@ -138,7 +138,7 @@ static enum outcome renew(struct fetch *fetch, const struct http_head *update)
     const struct http_head *stored = server_stored_head(server, stale);
     if (!http_update_matches(stored, object_length(stale), update) ||
         !http_merge_heads(merged, stored, update)) {
-        cache_remove(server->cache, stale);
+        fetch_withdraw_stale(fetch);
         return OUTCOME_ASK_VERBATIM;
     }
     struct object_params params = {.kind = stale->kind, .body = stale->body};
@@ -152,7 +152,7 @@ static enum outcome renew(struct fetch *fetch, const struct http_head *update)
     /* Sizes that grow with each update must stay within what a head may be. */
     if (merged->field_count + ADDED_FIELDS > HTTP_MAX_FIELDS || params.fields.length == 0 ||
         params.prefix.length + params.fields.length > server->stored_head_limit) {
-        cache_remove(server->cache, stale);
+        fetch_withdraw_stale(fetch);
         return OUTCOME_ASK_VERBATIM;
     }
     if (fill_create(fetch, &params, 0, may_store) < 0)
@@ -165,7 +165,7 @@ static enum outcome renew(struct fetch *fetch, const struct http_head *update)
         lfu_touch(&stale->node);
         cache_replace(server->cache, fetch->object, stale, fetch->began);
     } else if (!may_store && !fetch->query->rules.authorized && !fetch->query->rules.no_store) {
-        cache_remove(server->cache, stale);
+        fetch_withdraw_stale(fetch);
     }
     return may_store ? OUTCOME_READY : OUTCOME_NOT_SHARED;
 }
@@ -213,8 +213,8 @@ static enum step_result take_unstorable(struct fetch *fetch,
         status != 416) {
         set_hint(fetch, HINT_UNCACHEABLE, storability);
         bool is_withdrawn = status == 403 || status == 404 || status == 410 || status == 451;
-        if (fetch->stale && (status < 400 || is_withdrawn))
-            cache_remove(fetch->server->cache, fetch->stale);
+        if (status < 400 || is_withdrawn)
+            fetch_withdraw_stale(fetch);
     }
     return relay(fetch, response, http_storability_name(storability));
 }
@@ -234,8 +234,7 @@ static enum step_result take_too_large(struct fetch *fetch,
                                                        .lifetime = freshness->lifetime,
                                                        .tenant = key->tenant});
     set_hint(fetch, is_known ? HINT_UNCACHEABLE : HINT_OVERSIZED, HINT_CAUSE_TOO_LARGE);
-    if (fetch->stale)
-        cache_remove(fetch->server->cache, fetch->stale);
+    fetch_withdraw_stale(fetch);
     return relay(fetch, response, "too-large");
 }
 

@@ -67,6 +67,9 @@ static enum step_result fill_slice(struct fetch *fetch)
         return result == -EAGAIN ? STEP_WAIT : STEP_DONE;
     counter_increment(&server->counters.http_slices_fetched);
     samples_note(server->samples, fetch->object, false);
+    /* Its head may have gone just before it was offered. Relaxed, as in open_slice. */
+    if (__atomic_load_n(&fetch->run.sliced->body->orphaned, __ATOMIC_RELAXED))
+        cache_remove(server->cache, fetch->object);
     fill_end(fetch, BODY_COMPLETE);
     if (!fetch->run.next)
         return fetch->run.index == fetch->run.end ? fetch_go_to(fetch, fill_drain) : STEP_DONE;

@@ -89,8 +89,7 @@ def test_a_304_can_end_the_sharing(edge: Edge, path: str, directive: str) -> Non
     edge.origin.route(path, response_bytes(b"", {CC: f"max-age=600, {directive}"}, 304))
     assert edge.get(path).body == BODY
     assert edge.get(path, {CC: "only-if-cached"}).status == 504
-    wait_until(lambda: edge.get(path, {CC: "only-if-cached, max-stale"}).status == 504,
-               "the shard's owner to drop the stale copy")
+    assert edge.get(path, {CC: "only-if-cached, max-stale"}).status == 504
 
 
 @pytest.mark.parametrize("tag, renews", [('"v1"', True), ('"v2"', False)])

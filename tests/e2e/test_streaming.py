@@ -6,8 +6,10 @@ BERTH_DOWNLOAD_BYTES=5368709120 makes the huge downloads 5 GiB each.
 import base64
 import hashlib
 import os
+import signal
 import socket
 import threading
+import time
 
 import pytest
 
@@ -179,3 +181,20 @@ def test_a_declined_upgrade_is_an_ordinary_response(edge: Edge, path: str) -> No
     with edge.connect() as client:
         assert client.get(path, UPGRADE).status == 403
         assert client.get(path + "/next").body == b"next"
+
+
+@pytest.mark.once
+def test_a_stalled_daemon_reads_what_has_arrived_before_it_times_anybody_out(lab):
+    edge, gate, answered = Edge(lab, {"limits": {"origin_timeout": "2s"}}), Gate(), Gate()
+    edge.origin.route("/", lambda exchange: (gate.hold(), exchange.respond(b"ok"), answered.hold()))
+    client = edge.connect()
+    client.send_request("GET", "/")
+    gate.wait_for_arrival()
+    edge.berth.process.send_signal(signal.SIGSTOP)
+    overdue = time.monotonic() + 2.1
+    gate.open()
+    answered.wait_for_arrival()
+    answered.open()
+    wait_until(lambda: time.monotonic() > overdue)
+    edge.berth.process.send_signal(signal.SIGCONT)
+    assert client.read_response().body == b"ok"
