@@ -36,6 +36,7 @@ enum http_method {
     X(ACCEPT_LANGUAGE, "accept-language")                                                          \
     X(AGE, "age")                                                                                  \
     X(AUTHORIZATION, "authorization")                                                              \
+    X(BERTH_ROUTING, "berth-routing")                                                              \
     X(CACHE_CONTROL, "cache-control")                                                              \
     X(CACHE_STATUS, "cache-status")                                                                \
     X(CACHE_TAG, "cache-tag")                                                                      \

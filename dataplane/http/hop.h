@@ -7,7 +7,7 @@
     (HTTP_BIT(CONNECTION) | HTTP_BIT(KEEP_ALIVE) | HTTP_BIT(PROXY_CONNECTION) | HTTP_BIT(TE) |     \
      HTTP_BIT(TRAILER) | HTTP_BIT(TRANSFER_ENCODING) | HTTP_BIT(UPGRADE) |                         \
      HTTP_BIT(HTTP2_SETTINGS) | HTTP_BIT(PROXY_AUTHENTICATE) | HTTP_BIT(PROXY_AUTHORIZATION) |     \
-     HTTP_BIT(PROXY_AUTHENTICATION_INFO))
+     HTTP_BIT(PROXY_AUTHENTICATION_INFO) | HTTP_BIT(BERTH_ROUTING))
 
 /* A client's claims about where it asked, which never go upstream. */
 #define HTTP_UNTRUSTED_FIELDS                                                                      \
