@@ -3,7 +3,8 @@
 #include "dataplane/http/syntax.h"
 #include "dataplane/state.h"
 
-#define SCAN_BUDGET 256
+/* Below worker_scan's, so as not to overtake a reload that is removing what it has outdated. */
+#define SCAN_BUDGET 128
 /* What a batch keeps from being freed must be small beside an arena's slack. */
 #define BATCH_BYTES (4 * MIB)
 #define BATCH_OBJECTS 4096
@@ -51,8 +52,10 @@ static void pick_chain(struct harvest *harvest, const struct worker *worker, str
     reverse_from(&part->batch, first);
 }
 
-static enum errand_result pick(struct errand *errand, struct worker *worker, bool is_first UNUSED)
+static enum errand_result pick(struct errand *errand, struct worker *worker, bool is_first)
 {
+    if (is_first) /* this call is out of turn; see SCAN_BUDGET */
+        return ERRAND_MORE;
     struct harvest *harvest = CONTAINER_OF(errand, struct harvest, errand);
     struct harvest_part *part = &harvest->parts[worker->index];
     const struct index *index = &worker->cache->shard->index;
