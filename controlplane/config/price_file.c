@@ -205,6 +205,25 @@ static int add_tier(struct table *table, const char *name, enum item item, struc
     return 0;
 }
 
+static bool is_digits(struct span cell)
+{
+    for (size_t i = 0; i < cell.length; i++)
+        if (cell.data[i] < '0' || cell.data[i] > '9')
+            return false;
+    return cell.length > 0;
+}
+
+/* A decimal comma would put a price's fraction in the next column, unnoticed if that is ignored. */
+static int check_not_split(const struct table *table, const struct row *row)
+{
+    int next = table->positions[COLUMN_PRICE] + 1;
+    if (table->separator != ',' || next == MAX_CELLS || next == table->positions[COLUMN_FROM] ||
+        !is_digits(row->cells[next - 1]) || !is_digits(row->cells[next]))
+        return 0;
+    return fail(table, table->line, "the price may be %.*s,%.*s; write it with a decimal point",
+                QUOTED(row->cells[next - 1]), QUOTED(row->cells[next]));
+}
+
 static int read_row(struct table *table, struct span line)
 {
     struct row row = split(line, table->separator);
@@ -233,6 +252,8 @@ static int read_row(struct table *table, struct span line)
     struct tier tier = {0};
     if (read_number(table, cells[COLUMN_FROM], "from_tb", &tier.from_tb) < 0 ||
         read_number(table, cells[COLUMN_PRICE], "price", &tier.price) < 0)
+        return -EINVAL;
+    if (check_not_split(table, &row) < 0)
         return -EINVAL;
     return add_tier(table, region, item, tier);
 }
