@@ -240,7 +240,7 @@ static enum http_storability check_personal(const struct query *query,
     if (query->rules.authorized)
         return HTTP_UNSTORABLE_AUTHORIZATION;
     bool sets_cookie = response->present & (HTTP_BIT(SET_COOKIE) | HTTP_BIT(SET_COOKIE2));
-    bool sent_cookie = http_list_named(query_head(query), SPAN("cookie")).field != NULL;
+    bool sent_cookie = http_next_named(query_head(query), SPAN("cookie"), NULL) != NULL;
     return sets_cookie || (sent_cookie && !http_given(directives, HTTP_PUBLIC))
                ? HTTP_UNSTORABLE_COOKIE
                : HTTP_STORABLE;
