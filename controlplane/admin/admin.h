@@ -1,11 +1,11 @@
-/* The admin server: HTTP and JSON, on the control core's event loop. */
+/* The admin server: HTTP on a Unix socket and on admin.listen, in the control core's event loop. */
 #pragma once
 
 #include "controlplane/core/control.h"
 
 struct admin;
 
-/* Serves the listening socket `descriptor`, which stays the caller's. */
+/* `descriptor` is the listening Unix socket, and stays the caller's. It opens the TCP one. */
 struct admin *admin_create(struct control *control, int descriptor, struct error *error);
 
 /* Once the event loop has ended, and before control_destroy. */

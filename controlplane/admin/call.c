@@ -67,6 +67,12 @@ int call_read_arguments(struct call *call, const char *const *known, struct erro
     return 0;
 }
 
+const char *call_path(const struct evhttp_request *request)
+{
+    const struct evhttp_uri *target = evhttp_request_get_evhttp_uri(request);
+    return (target ? evhttp_uri_get_path(target) : NULL) ?: "";
+}
+
 int call_text(const struct call *call, const char *name, const char **text, struct error *error)
 {
     const json_t *value = json_object_get(call->arguments, name);
@@ -106,7 +112,28 @@ static int append(const char *text, size_t length, void *buffer)
     return evbuffer_add(buffer, text, length);
 }
 
-static void send_document(struct evhttp_request *request, int status, json_t *document)
+/* The dashboard may load its own files and call the API, and nothing else. */
+#define CONTENT_POLICY                                                                             \
+    "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "                    \
+    "connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'; "            \
+    "require-trusted-types-for 'script'"
+
+void call_send(struct evhttp_request *request, int status, const char *type)
+{
+    struct evbuffer *body = evhttp_request_get_output_buffer(request);
+    if (evhttp_request_get_command(request) == EVHTTP_REQ_HEAD)
+        evbuffer_drain(body, evbuffer_get_length(body));
+    struct evkeyvalq *headers = evhttp_request_get_output_headers(request);
+    evhttp_add_header(headers, "Content-Type", type);
+    evhttp_add_header(headers, "Cache-Control", "no-store");
+    evhttp_add_header(headers, "Content-Security-Policy", CONTENT_POLICY);
+    evhttp_add_header(headers, "X-Content-Type-Options", "nosniff");
+    evhttp_add_header(headers, "Cross-Origin-Resource-Policy", "same-origin");
+    evhttp_send_reply(request, status, status == HTTP_MISDIRECTED ? "Misdirected Request" : NULL,
+                      NULL);
+}
+
+void call_send_document(struct evhttp_request *request, int status, json_t *document)
 {
     struct evbuffer *body = evhttp_request_get_output_buffer(request);
     if (!document || json_dump_callback(document, append, body, JSON_REAL_PRECISION(10)) < 0) {
@@ -116,21 +143,15 @@ static void send_document(struct evhttp_request *request, int status, json_t *do
     }
     json_decref(document);
     evbuffer_add(body, "\n", 1);
-    if (evhttp_request_get_command(request) == EVHTTP_REQ_HEAD)
-        evbuffer_drain(body, evbuffer_get_length(body));
-    struct evkeyvalq *headers = evhttp_request_get_output_headers(request);
-    evhttp_add_header(headers, "Content-Type", "application/json");
-    evhttp_add_header(headers, "Cache-Control", "no-store");
-    evhttp_send_reply(request, status, NULL, NULL);
+    call_send(request, status, "application/json");
 }
 
 void call_answer(struct evhttp_request *request, json_t *document)
 {
-    send_document(request, HTTP_OK, document);
+    call_send_document(request, HTTP_OK, document);
 }
 
-/* A message may quote bytes that are not UTF-8, or be cut within a character. */
-static json_t *printable(const char *message)
+json_t *call_printable(const char *message)
 {
     json_t *string = json_string(message);
     if (string)
@@ -145,5 +166,5 @@ static json_t *printable(const char *message)
 
 void call_refuse(struct evhttp_request *request, int status, const char *message)
 {
-    send_document(request, status, json_pack("{s:o}", "error", printable(message)));
+    call_send_document(request, status, json_pack("{s:o}", "error", call_printable(message)));
 }

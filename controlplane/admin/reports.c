@@ -2,7 +2,11 @@
 
 #include <stdlib.h>
 
+#include "controlplane/accesslog/writer.h"
+#include "controlplane/admin/call.h"
 #include "controlplane/admin/json.h"
+#include "controlplane/core/drain.h"
+#include "controlplane/core/reloader.h"
 
 static json_t *tenant_name(const struct control *control, uint32_t tenant)
 {
@@ -38,6 +42,10 @@ static json_t *tenant_details(const struct control *control, unsigned tenant)
     row = WITH_FIGURE(row, &figures, evictions);
     row = WITH_FIGURE(row, &figures, refill_objects);
     row = WITH_FIGURE(row, &figures, refill_bytes);
+    struct tenant_responses responses =
+        dataplane_tenant_responses(control->params.dataplane, tenant);
+    row = with_count(row, "client_errors", responses.classes[3]);
+    row = with_count(row, "server_errors", responses.classes[4]);
     return with(row, "pinned",
                 json_boolean(allocator_is_pinned(control->params.allocator, tenant)));
 }
@@ -51,10 +59,9 @@ static json_t *each_tenant(const struct control *control,
     return rows;
 }
 
-static json_t *named_counters(const uint64_t *values)
+static json_t *named_counters(const struct counter_info *table, unsigned count,
+                              const uint64_t *values)
 {
-    unsigned count;
-    const struct counter_info *table = dataplane_counter_table(&count);
     json_t *counters = json_object();
     for (unsigned i = 0; i < count; i++)
         counters = with_count(counters, table[i].name, values[i]);
@@ -65,7 +72,7 @@ static json_t *with_counters(json_t *status, const struct control *control)
 {
     const struct dataplane_settings *settings = &control->params.config->dataplane;
     unsigned count;
-    dataplane_counter_table(&count);
+    const struct counter_info *table = dataplane_counter_table(&count);
     uint64_t *totals = calloc(2 * (size_t)count, sizeof(*totals));
     if (!totals)
         return with(status, "counters", NULL);
@@ -76,9 +83,9 @@ static json_t *with_counters(json_t *status, const struct control *control)
         for (unsigned i = 0; i < count; i++)
             totals[i] += values[i];
         json_t *row = with_count(json_object(), "cpu", settings->worker_cpus[worker]);
-        workers = appended(workers, with(row, "counters", named_counters(values)));
+        workers = appended(workers, with(row, "counters", named_counters(table, count, values)));
     }
-    status = with(status, "counters", named_counters(totals));
+    status = with(status, "counters", named_counters(table, count, totals));
     free(totals);
     return with(status, "workers", workers);
 }
@@ -91,12 +98,51 @@ static json_t *with_division(json_t *object, const struct control *control)
     return with_count(object, "slot_bytes", params->slot_bytes);
 }
 
-json_t *report_status(const struct control *control)
+static json_t *with_health(json_t *status, const struct control *control)
+{
+    struct error reason;
+    bool is_healthy = drain_check_health(control->drain, &reason) == 0;
+    status = with_flag(status, "healthy", is_healthy);
+    status = with_text(status, "reason", is_healthy ? NULL : reason.message);
+    status = with_flag(status, "draining", drain_is_on(control->drain));
+    return with_count(status, "connections", drain_connections_left(control->drain));
+}
+
+static json_t *describe_reloads(const struct control *control, bool is_trusted)
+{
+    const struct reload_figures *figures = reloader_figures(control->reloader);
+    const char *message = figures->last_error.message;
+    json_t *reloads = WITH_FIGURE(json_object(), figures, succeeded);
+    reloads = WITH_FIGURE(reloads, figures, failed);
+    reloads = with_flag(reloads, "last_failed", *message);
+    return with(reloads, "last_error",
+                *message && is_trusted ? call_printable(message) : json_null());
+}
+
+static json_t *describe_access_log(const struct control *control)
+{
+    struct access_log_figures figures = access_log_figures(control->access_log);
+    json_t *log = with_flag(json_object(), "enabled", control->params.config->access_log);
+    log = WITH_FIGURE(log, &figures, written);
+    log = WITH_FIGURE(log, &figures, lost);
+    return with_count(log, "dropped",
+                      dataplane_counter(control->params.dataplane, "access_log_dropped"));
+}
+
+json_t *report_status(const struct control *control, const struct admin_counters *counters,
+                      bool is_trusted)
 {
     json_t *status = json_pack("{s:s, s:s, s:b}", "version", BERTH_VERSION, "name",
                                control->params.config->dataplane.serve.name, "hugepages",
                                control->params.has_hugepages);
     status = with_seconds(status, "uptime_seconds", clock_now() - control->started);
+    status = with_flag(status, "trusted", is_trusted);
+    status = with_health(status, control);
+    status = with(status, "reloads", describe_reloads(control, is_trusted));
+    status = with(status, "access_log", describe_access_log(control));
+    status = with(status, "admin",
+                  named_counters(admin_counter_table, COUNT_OF(admin_counter_table),
+                                 (const uint64_t *)counters));
     status = with_division(status, control);
     status = with(status, "tenants", each_tenant(control, tenant_details));
     return with_counters(status, control);

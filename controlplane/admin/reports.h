@@ -3,9 +3,13 @@
 
 #include <jansson.h>
 
+#include "controlplane/admin/counters.h"
 #include "controlplane/core/control.h"
 
-json_t *report_status(const struct control *control);
+/* Error texts, which name files and quote them, are only for the trusted. */
+json_t *report_status(const struct control *control, const struct admin_counters *counters,
+                      bool is_trusted);
+
 json_t *report_allocation(const struct control *control);
 
 /* The latest `limit` steps, or moves, oldest first. */

@@ -1,165 +1,106 @@
 #include "controlplane/admin/routes.h"
 
-#include "controlplane/admin/reports.h"
-#include "controlplane/core/purger.h"
-#include "controlplane/core/reloader.h"
-#include "dataplane/base/log.h"
+#include "controlplane/admin/access.h"
+#include "controlplane/admin/dashboard.h"
+#include "controlplane/admin/explain.h"
+#include "controlplane/admin/handlers.h"
+#include "controlplane/admin/popular.h"
+#include "controlplane/admin/scrape.h"
+#include "dataplane/serve/tenants.h"
 
-#define DEFAULT_LIMIT 100
+enum access {
+    ACCESS_PROBE,   /* GET, for anyone, under any Host and ahead of other calls */
+    ACCESS_PUBLIC,  /* GET */
+    ACCESS_PRIVATE, /* GET, for the trusted */
+    ACCESS_CHANGE,  /* POST, for the trusted */
+};
 
 struct endpoint {
-    const char *path;
-    bool changes_state; /* then it takes POST, and otherwise GET or HEAD */
-    /* Either answers the call and returns 0, or fails. */
-    int (*handle)(const struct call *call, struct error *error);
+    const char *path; /* a pattern */
+    enum access access;
+    call_handler *handle;
     const char *arguments[5];
 };
 
-static int get_status(const struct call *call, struct error *error UNUSED)
-{
-    call_answer(call->request, report_status(call->control));
-    return 0;
-}
-
-static int get_allocation(const struct call *call, struct error *error UNUSED)
-{
-    call_answer(call->request, report_allocation(call->control));
-    return 0;
-}
-
-static int get_curves(const struct call *call, struct error *error UNUSED)
-{
-    call_answer(call->request, report_curves(call->control));
-    return 0;
-}
-
-static int get_latest(const struct call *call, json_t *(*report)(const struct control *, uint32_t),
-                      struct error *error)
-{
-    uint32_t limit = DEFAULT_LIMIT;
-    if (call_number(call, "limit", &limit, error) < 0)
-        return -EINVAL;
-    call_answer(call->request, report(call->control, limit));
-    return 0;
-}
-
-static int get_history(const struct call *call, struct error *error)
-{
-    return get_latest(call, report_history, error);
-}
-
-static int get_moves(const struct call *call, struct error *error)
-{
-    return get_latest(call, report_moves, error);
-}
-
-static const char *name_of(const struct call *call, int tenant)
-{
-    return call->control->params.config->dataplane.tenants[tenant].name;
-}
-
-static int post_pin(const struct call *call, struct error *error)
-{
-    int tenant = call_tenant(call, error);
-    if (tenant < 0)
-        return tenant;
-    if (!json_object_get(call->arguments, "slots"))
-        return error_set(error, -EINVAL, "\"slots\" is missing; say how many the tenant keeps");
-    uint32_t slots = 0;
-    if (call_number(call, "slots", &slots, error) < 0)
-        return -EINVAL;
-    if (allocator_pin(call->control->params.allocator, tenant, slots, error) < 0)
-        return -ERANGE;
-    log_info("pinned tenant \"%s\" at %u slots", name_of(call, tenant), slots);
-    steering_push(call->control->steering);
-    return get_allocation(call, error);
-}
-
-static int post_unpin(const struct call *call, struct error *error)
-{
-    int tenant = call_tenant(call, error);
-    if (tenant < 0)
-        return tenant;
-    if (allocator_unpin(call->control->params.allocator, tenant, error) < 0)
-        return -ERANGE;
-    log_info("unpinned tenant \"%s\"", name_of(call, tenant));
-    steering_push(call->control->steering);
-    return get_allocation(call, error);
-}
-
-/* The request outlives a client that has hung up: libevent frees it when it is answered. */
-static void on_purged(void *request, uint64_t objects)
-{
-    call_answer(request, json_pack("{s:I}", "purged", (json_int_t)objects));
-}
-
-static int post_purge(const struct call *call, struct error *error)
-{
-    const char *url, *prefix, *name, *tag;
-    if (call_text(call, "url", &url, error) < 0 || call_text(call, "prefix", &prefix, error) < 0 ||
-        call_text(call, "tenant", &name, error) < 0 || call_text(call, "tag", &tag, error) < 0)
-        return -EINVAL;
-    if (!!url + !!prefix + !!name != 1 || (tag && !name))
-        return error_set(error, -EINVAL,
-                         "give one of \"url\", \"prefix\" and \"tenant\"; only \"tenant\" may have "
-                         "a \"tag\" with it");
-
-    struct purge_request order = {.done = on_purged, .context = call->request};
-    if (name) {
-        int tenant = call_tenant(call, error);
-        if (tenant < 0)
-            return tenant;
-        order.scope = tag ? PURGE_SCOPE_TAG : PURGE_SCOPE_TENANT;
-        order.tenant = tenant;
-        order.subject = tag;
-    } else {
-        order.scope = url ? PURGE_SCOPE_URL : PURGE_SCOPE_PREFIX;
-        order.subject = url ? url : prefix;
-    }
-    return purger_start(call->control, &order, error);
-}
-
-static void on_reloaded(void *request, int result, const struct error *error)
-{
-    if (error)
-        call_refuse(request, result == -EINVAL ? HTTP_BADREQUEST : HTTP_SERVUNAVAIL,
-                    error->message);
-    else
-        call_answer(request, json_pack("{s:b}", "reloaded", true));
-}
-
-static int post_reload(const struct call *call, struct error *error UNUSED)
-{
-    reloader_start(call->control->reloader, on_reloaded, call->request);
-    return 0;
-}
-
 static const struct endpoint endpoints[] = {
-    {"/v1/status", false, get_status, {NULL}},
-    {"/v1/alloc", false, get_allocation, {NULL}},
-    {"/v1/alloc/history", false, get_history, {"limit"}},
-    {"/v1/alloc/why", false, get_moves, {"limit"}},
-    {"/v1/alloc/curves", false, get_curves, {NULL}},
-    {"/v1/alloc/pin", true, post_pin, {"tenant", "slots"}},
-    {"/v1/alloc/unpin", true, post_unpin, {"tenant"}},
-    {"/v1/purge", true, post_purge, {"url", "prefix", "tenant", "tag"}},
-    {"/v1/reload", true, post_reload, {NULL}},
+    {"/", ACCESS_PUBLIC, dashboard_get, {NULL}},
+    {DASHBOARD_FOLDER "*", ACCESS_PUBLIC, dashboard_get, {NULL}},
+    {"/healthz", ACCESS_PROBE, handle_health, {NULL}},
+    {"/metrics", ACCESS_PUBLIC, scrape_get, {NULL}},
+    {"/v1/status", ACCESS_PUBLIC, handle_status, {NULL}},
+    {"/v1/alloc", ACCESS_PUBLIC, handle_allocation, {NULL}},
+    {"/v1/alloc/history", ACCESS_PUBLIC, handle_history, {"limit"}},
+    {"/v1/alloc/why", ACCESS_PUBLIC, handle_moves, {"limit"}},
+    {"/v1/alloc/curves", ACCESS_PUBLIC, handle_curves, {NULL}},
+    {"/v1/alloc/pin", ACCESS_CHANGE, handle_pin, {"tenant", "slots"}},
+    {"/v1/alloc/unpin", ACCESS_CHANGE, handle_unpin, {"tenant"}},
+    {"/v1/popular", ACCESS_PRIVATE, popular_get, {"tenant", "limit", "threshold"}},
+    {"/v1/explain", ACCESS_PRIVATE, explain_get, {"url"}},
+    {"/v1/purge", ACCESS_CHANGE, handle_purge, {"url", "prefix", "tenant", "tag"}},
+    {"/v1/reload", ACCESS_CHANGE, handle_reload, {NULL}},
+    {"/v1/drain", ACCESS_PUBLIC, handle_drain, {NULL}},
+    {"/v1/drain", ACCESS_CHANGE, handle_begin_drain, {NULL}},
+    {"/v1/drain/cancel", ACCESS_CHANGE, handle_cancel_drain, {NULL}},
 };
 
-static const struct endpoint *find_endpoint(struct evhttp_request *request)
+#define READING (EVHTTP_REQ_GET | EVHTTP_REQ_HEAD)
+
+/* The one for the request's path and method, or NULL. `methods` gets all that the path takes. */
+static const struct endpoint *find_endpoint(struct evhttp_request *request, unsigned *methods)
 {
-    const struct evhttp_uri *target = evhttp_request_get_evhttp_uri(request);
-    const char *path = target ? evhttp_uri_get_path(target) : NULL;
-    for (unsigned i = 0; path && i < COUNT_OF(endpoints); i++)
-        if (strcmp(path, endpoints[i].path) == 0)
-            return &endpoints[i];
-    return NULL;
+    const char *path = call_path(request);
+    const struct endpoint *found = NULL;
+    *methods = 0;
+    for (unsigned i = 0; i < COUNT_OF(endpoints); i++) {
+        if (!pattern_matches(endpoints[i].path, span_of(path)))
+            continue;
+        unsigned own = endpoints[i].access == ACCESS_CHANGE ? EVHTTP_REQ_POST : READING;
+        *methods |= own;
+        if (evhttp_request_get_command(request) & own)
+            found = &endpoints[i];
+    }
+    return found;
 }
 
-static bool allows_method(const struct endpoint *endpoint, const struct evhttp_request *request)
+static bool is_probe(struct evhttp_request *request)
 {
-    unsigned allowed = endpoint->changes_state ? EVHTTP_REQ_POST : EVHTTP_REQ_GET | EVHTTP_REQ_HEAD;
-    return evhttp_request_get_command(request) & allowed;
+    unsigned methods;
+    const struct endpoint *endpoint = find_endpoint(request, &methods);
+    return endpoint && endpoint->access == ACCESS_PROBE;
+}
+
+static void refuse(const struct call *call, uint64_t *counter, int status, const char *message)
+{
+    counter_increment(counter);
+    if (status == HTTP_UNAUTHORIZED)
+        evhttp_add_header(evhttp_request_get_output_headers(call->request), "WWW-Authenticate",
+                          "Bearer realm=\"berth\"");
+    call_refuse(call->request, status, message);
+}
+
+static void refuse_unknown(const struct call *call, unsigned methods)
+{
+    uint64_t *counter = &call->counters->admin_invalid;
+    if (!methods) {
+        refuse(call, counter, HTTP_NOTFOUND, "no such path; try /v1/status or /v1/alloc");
+        return;
+    }
+    const char *allowed = methods == READING ? "GET, HEAD" : "GET, HEAD, POST";
+    bool needs_post = methods == EVHTTP_REQ_POST;
+    evhttp_add_header(evhttp_request_get_output_headers(call->request), "Allow",
+                      needs_post ? "POST" : allowed);
+    refuse(call, counter, HTTP_BADMETHOD,
+           needs_post ? "use POST for this path" : "use GET for this path");
+}
+
+static void refuse_stranger(const struct call *call, uint64_t *counter, const char *message)
+{
+    if (call->control->params.config->admin.token)
+        refuse(call, counter, HTTP_UNAUTHORIZED, message);
+    else
+        refuse(call, counter, HTTP_FORBIDDEN,
+               "this listener has no token, so it is read-only and shows no URLs; set "
+               "admin.token_file, or use the admin socket");
 }
 
 static int status_for(int code)
@@ -176,26 +117,67 @@ static int status_for(int code)
     }
 }
 
-void routes_dispatch(struct control *control, struct evhttp_request *request)
+static void dispatch(struct call *call)
 {
-    const struct endpoint *endpoint = find_endpoint(request);
+    struct admin_counters *counters = call->counters;
+    unsigned methods;
+    const struct endpoint *endpoint = find_endpoint(call->request, &methods);
     if (!endpoint) {
-        call_refuse(request, HTTP_NOTFOUND, "no such path; try /v1/status or /v1/alloc");
+        refuse_unknown(call, methods);
         return;
     }
-    if (!allows_method(endpoint, request)) {
-        evhttp_add_header(evhttp_request_get_output_headers(request), "Allow",
-                          endpoint->changes_state ? "POST" : "GET, HEAD");
-        call_refuse(request, HTTP_BADMETHOD,
-                    endpoint->changes_state ? "use POST for this path" : "use GET for this path");
+    if (endpoint->access >= ACCESS_PRIVATE && !call->is_trusted) {
+        refuse_stranger(call, &counters->admin_token_missing,
+                        "this needs the admin token; give berthctl --token-file, or send it as "
+                        "Authorization: Bearer");
         return;
     }
-    struct call call = {.control = control, .request = request};
     struct error error;
-    int result = call_read_arguments(&call, endpoint->arguments, &error);
+    /* Browsers, scrapers and load balancers add parameters of their own to the other paths. */
+    bool is_api = span_starts_with(span_of(endpoint->path), SPAN("/v1/"));
+    int result = is_api ? call_read_arguments(call, endpoint->arguments, &error) : 0;
     if (result == 0)
-        result = endpoint->handle(&call, &error);
-    if (result < 0)
-        call_refuse(request, status_for(result), error.message);
-    json_decref(call.arguments);
+        result = endpoint->handle(call, &error);
+    if (result < 0) {
+        int status = status_for(result);
+        refuse(call,
+               status == HTTP_SERVUNAVAIL ? &counters->admin_unavailable : &counters->admin_invalid,
+               status, error.message);
+    }
+    json_decref(call->arguments);
+}
+
+void routes_serve_local(struct call *call)
+{
+    counter_increment(&call->counters->admin_requests);
+    call->is_trusted = true;
+    dispatch(call);
+}
+
+void routes_serve_remote(struct call *call)
+{
+    const struct config *config = call->control->params.config;
+    struct admin_counters *counters = call->counters;
+    enum credentials credentials = access_credentials(config, call->request);
+    counter_increment(&counters->admin_requests);
+    call->is_trusted = credentials == CREDENTIALS_RIGHT;
+    bool is_welcome = call->is_trusted || is_probe(call->request);
+    if (access_crossed_data_port(config, call->request))
+        refuse(call, &counters->admin_misdirected, HTTP_FORBIDDEN,
+               "this is not served through the cache");
+    else if (!is_welcome && credentials == CREDENTIALS_WRONG)
+        refuse_stranger(call, &counters->admin_token_wrong,
+                        "the token is wrong; use the one in the daemon's admin.token_file");
+    else if (!is_welcome && !access_knows_host(config, call->request))
+        refuse(call, &counters->admin_misdirected, HTTP_MISDIRECTED,
+               "the daemon does not go by this name; add the name to admin.hosts, use the "
+               "address, or present the token");
+    else
+        dispatch(call);
+}
+
+bool routes_is_urgent(const struct call *call)
+{
+    return is_probe(call->request) ||
+           access_credentials(call->control->params.config, call->request) == CREDENTIALS_RIGHT;
 }
