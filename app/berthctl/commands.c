@@ -1,155 +1,203 @@
 #include "app/berthctl/commands.h"
 
-#include <inttypes.h>
 #include <stdlib.h>
 
-#include "app/berthctl/client.h"
+#include "app/berthctl/drain.h"
+#include "app/berthctl/fleet.h"
+#include "app/berthctl/store_views.h"
+#include "app/berthctl/top.h"
 #include "app/berthctl/views.h"
-#include "app/usage.h"
 #include "controlplane/config/spelling.h"
 #include "controlplane/config/units.h"
+#include "dataplane/base/text.h"
 
 #define LINES_IN_A_TABLE 20
+#define HELP_COLUMN 33
+#define ANY_NUMBER UINT32_MAX
+#define MISUSED (-2)
 
-struct request {
-    char target[64];
-    json_t *body; /* NULL for a GET */
-};
-
+/* A row with neither `path` nor `run` only describes another form of the row before it. */
 struct command {
-    const char *name;
-    const char *subcommand; /* or NULL */
-    const char *operands;   /* how to write what follows, for messages */
+    const char *name;     /* one word or two */
+    const char *operands; /* how to write what follows; may be NULL */
+    const char *summary;
+    unsigned options;
+    unsigned word_count; /* of operands */
+
     const char *path;
-    /* Completes the request from the operands. Returns KEEP_GOING or an exit status. */
-    int (*prepare)(const struct command *command, const struct command_line *line,
-                   struct request *request);
+    bool is_post;
+    /* May be NULL. Adds to the arguments. Returns KEEP_GOING, MISUSED or an exit status. */
+    int (*prepare)(const struct command_line *line, json_t *arguments);
     void (*view)(const json_t *answer);
+    const struct fleet_table *fleet_table; /* NULL: `view` shows one node after another */
+
+    /* In place of all that, for a command that makes several calls to one node. */
+    int (*run)(const struct command_line *line);
 };
 
-static int misused(const struct command *command)
+static int set_word(json_t *arguments, const char *name, const char *word)
 {
-    return usage_error("write it as: berthctl %s%s%s%s", command->name,
-                       command->subcommand ? " " : "", command->subcommand ?: "",
-                       command->operands);
-}
-
-static int set_body(struct request *request, json_t *body)
-{
-    request->body = body;
-    return body ? KEEP_GOING : usage_error("an argument is not UTF-8 text");
-}
-
-static int prepare_plain(const struct command *command, const struct command_line *line,
-                         struct request *request UNUSED)
-{
-    return line->word_count == 0 ? KEEP_GOING : misused(command);
-}
-
-static int prepare_latest(const struct command *command, const struct command_line *line,
-                          struct request *request)
-{
-    uint64_t limit = LINES_IN_A_TABLE;
-    struct error error;
-    if (line->word_count > 0)
-        return misused(command);
-    if (line->limit && units_parse_count(line->limit, &limit, &error) < 0)
-        return usage_error("--limit: %s", error.message);
-    if (line->limit || !line->json)
-        snprintf(request->target, sizeof(request->target), "%s?limit=%" PRIu64, command->path,
-                 limit);
+    if (json_object_set_new(arguments, name, json_string(word)) < 0)
+        return usage_error("an argument is not UTF-8 text");
     return KEEP_GOING;
 }
 
-static int prepare_pin(const struct command *command, const struct command_line *line,
-                       struct request *request)
+static int prepare_latest(const struct command_line *line, json_t *arguments)
+{
+    if (!line->values[OPTION_LIMIT] && !line->values[OPTION_JSON])
+        json_object_set_new(arguments, "limit", json_integer(LINES_IN_A_TABLE));
+    return KEEP_GOING;
+}
+
+static int prepare_tenant(const struct command_line *line, json_t *arguments)
+{
+    return set_word(arguments, "tenant", line->words[0]);
+}
+
+static int prepare_url(const struct command_line *line, json_t *arguments)
+{
+    return set_word(arguments, "url", line->words[0]);
+}
+
+static int prepare_pin(const struct command_line *line, json_t *arguments)
 {
     uint64_t slots;
     struct error error;
-    if (line->word_count != 2)
-        return misused(command);
     if (units_parse_count(line->words[1], &slots, &error) < 0)
         return usage_error("SLOTS: %s", error.message);
-    return set_body(request,
-                    json_pack("{s:s, s:I}", "tenant", line->words[0], "slots", (json_int_t)slots));
+    json_object_set_new(arguments, "slots", json_integer((json_int_t)slots));
+    return prepare_tenant(line, arguments);
 }
 
-static int prepare_unpin(const struct command *command, const struct command_line *line,
-                         struct request *request)
+static int prepare_purge(const struct command_line *line, json_t *arguments)
 {
-    if (line->word_count != 1)
-        return misused(command);
-    return set_body(request, json_pack("{s:s}", "tenant", line->words[0]));
+    const char *const *values = line->values;
+    if (line->word_count + !!values[OPTION_PREFIX] + !!values[OPTION_TENANT] != 1 ||
+        (values[OPTION_TAG] && !values[OPTION_TENANT]))
+        return MISUSED;
+    return line->word_count > 0 ? prepare_url(line, arguments) : KEEP_GOING;
 }
 
-static int prepare_purge(const struct command *command, const struct command_line *line,
-                         struct request *request)
-{
-    if (line->word_count + !!line->prefix + !!line->tenant != 1 || (line->tag && !line->tenant))
-        return misused(command);
-    /* Each is packed on its own: one dropped for bad text would widen the purge. */
-    if (line->tag)
-        return set_body(request, json_pack("{s:s, s:s}", "tenant", line->tenant, "tag", line->tag));
-    if (line->tenant)
-        return set_body(request, json_pack("{s:s}", "tenant", line->tenant));
-    if (line->prefix)
-        return set_body(request, json_pack("{s:s}", "prefix", line->prefix));
-    return set_body(request, json_pack("{s:s}", "url", line->words[0]));
-}
-
-/* A command's subcommands come before it. */
 static const struct command commands[] = {
-    {"status", NULL, "", "/v1/status", prepare_plain, view_status},
-    {"alloc", "history", " [--limit N]", "/v1/alloc/history", prepare_latest, view_history},
-    {"alloc", "why", " [--limit N]", "/v1/alloc/why", prepare_latest, view_moves},
-    {"alloc", "curves", "", "/v1/alloc/curves", prepare_plain, view_curves},
-    {"alloc", "pin", " TENANT SLOTS", "/v1/alloc/pin", prepare_pin, view_allocation},
-    {"alloc", "unpin", " TENANT", "/v1/alloc/unpin", prepare_unpin, view_allocation},
-    {"alloc", NULL, " [history | why | curves | pin TENANT SLOTS | unpin TENANT]", "/v1/alloc",
-     prepare_plain, view_allocation},
-    {"purge", NULL, " URL | --prefix URL | --tenant NAME [--tag TAG]", "/v1/purge", prepare_purge,
-     view_purge},
+    {"status", .summary = "health, tenants' traffic, and the counters", .path = "/v1/status",
+     .view = view_status, .fleet_table = &fleet_status},
+    {"top", "[--interval TIME] [--count N] [--tenant NAME] [--limit N]",
+     "each tenant's traffic as it flows",
+     .options = TAKES(INTERVAL) | TAKES(COUNT) | TAKES(TENANT) | TAKES(LIMIT), .run = top_run},
+    {"popular", "[--tenant NAME] [--limit N] [--threshold N]", "the most requested objects",
+     .options = TAKES(TENANT) | TAKES(LIMIT) | TAKES(THRESHOLD), .path = "/v1/popular",
+     .view = view_popular},
+    {"explain", "URL", "why a URL is or is not cached", .word_count = 1, .path = "/v1/explain",
+     .prepare = prepare_url, .view = view_explanation},
+    {"alloc", .summary = "how the cache is divided, and what that has cost", .path = "/v1/alloc",
+     .view = view_allocation, .fleet_table = &fleet_allocation},
+    {"alloc history", "[--limit N]", "the allocator's latest steps", .options = TAKES(LIMIT),
+     .path = "/v1/alloc/history", .prepare = prepare_latest, .view = view_history},
+    {"alloc why", "[--limit N]", "the latest moves: reason, forecast and outcome",
+     .options = TAKES(LIMIT), .path = "/v1/alloc/why", .prepare = prepare_latest,
+     .view = view_moves},
+    {"alloc curves", .summary = "what each tenant would miss with more or fewer slots",
+     .path = "/v1/alloc/curves", .view = view_curves},
+    {"alloc pin", "TENANT SLOTS", "hold a tenant at so many slots", .word_count = 2,
+     .path = "/v1/alloc/pin", .is_post = true, .prepare = prepare_pin, .view = view_allocation,
+     .fleet_table = &fleet_allocation},
+    {"alloc unpin", "TENANT", "hand a tenant back to the policy", .word_count = 1,
+     .path = "/v1/alloc/unpin", .is_post = true, .prepare = prepare_tenant, .view = view_allocation,
+     .fleet_table = &fleet_allocation},
+    {"purge", "URL", "remove every variant and slice of one URL",
+     .options = TAKES(PREFIX) | TAKES(TENANT) | TAKES(TAG), .word_count = ANY_NUMBER,
+     .path = "/v1/purge", .is_post = true, .prepare = prepare_purge, .view = view_purge,
+     .fleet_table = &fleet_purge},
+    {"purge", "--prefix URL", .summary = "remove every URL that starts so"},
+    {"purge", "--tenant NAME [--tag TAG]",
+     .summary = "remove all of a tenant's objects, or those with a tag"},
+    {"reload", .summary = "read the configuration again", .path = "/v1/reload", .is_post = true,
+     .view = view_reload},
+    {"drain", "[--wait [--grace TIME]]", "fail the health check, and let connections finish",
+     .options = TAKES(WAIT) | TAKES(GRACE) | TAKES(CANCEL), .run = drain_run},
+    {"drain", "--cancel", .summary = "return to service"},
 };
+
+static const struct command *const commands_end = commands + COUNT_OF(commands);
+
+void commands_print_help(void)
+{
+    for (const struct command *command = commands; command < commands_end; command++) {
+        int width = printf("  %s%s%s", command->name, command->operands ? " " : "",
+                           command->operands ?: "");
+        if (width > HELP_COLUMN) {
+            putchar('\n');
+            width = 0;
+        }
+        printf("%*s%s\n", HELP_COLUMN + 2 - width, "", command->summary);
+    }
+}
+
+/* Shows each of its forms, and its subcommands. */
+static int misused(const struct command *used)
+{
+    char forms[512];
+    struct text text = text_in(forms, sizeof(forms));
+    for (const struct command *command = commands; command < commands_end; command++) {
+        if (span_starts_with(span_of(command->name), span_of(used->name)))
+            text_format(&text, "%s%s%s%s", text.length ? " | " : "", command->name,
+                        command->operands ? " " : "", command->operands ?: "");
+    }
+    return usage_error("write it as: berthctl %.*s", (int)text.length, forms);
+}
+
+/* How many of the line's words are the command's name; 0 if they are not. */
+static unsigned words_matched(const struct command *command, const struct command_line *line)
+{
+    struct span first = {command->name, strcspn(command->name, " ")};
+    if (!span_equals(first, span_of(line->words[0])))
+        return 0;
+    const char *rest = command->name + first.length;
+    if (!*rest)
+        return 1;
+    return line->word_count > 1 && strcmp(rest + 1, line->words[1]) == 0 ? 2 : 0;
+}
 
 /* Also takes the command's own words off the line. */
 static const struct command *find_command(struct command_line *line)
 {
-    for (const struct command *command = commands; command < commands + COUNT_OF(commands);
-         command++) {
-        unsigned length = command->subcommand ? 2 : 1;
-        if (line->word_count >= length && strcmp(line->words[0], command->name) == 0 &&
-            (!command->subcommand || strcmp(line->words[1], command->subcommand) == 0)) {
-            line->words += length;
-            line->word_count -= length;
-            return command;
+    const struct command *found = NULL;
+    unsigned most = 0;
+    for (const struct command *command = commands; command < commands_end; command++) {
+        if (words_matched(command, line) > most) {
+            most = words_matched(command, line);
+            found = command;
         }
     }
-    return NULL;
+    line->words += most;
+    line->word_count -= most;
+    return found;
 }
 
 static int unknown_command(const char *word)
 {
     struct spelling spelling = {.written = word};
-    for (unsigned i = 0; i < COUNT_OF(commands); i++)
-        spelling_consider(&spelling, commands[i].name);
+    for (const struct command *command = commands; command < commands_end; command++)
+        spelling_consider(&spelling, command->name);
     if (spelling.best)
         return usage_error("unknown command \"%s\" (did you mean %s?)", word, spelling.best);
     return usage_error("unknown command \"%s\"", word);
 }
 
-static bool has_foreign_option(const struct command *command, const struct command_line *line)
+static bool fits(const struct command *command, const struct command_line *line)
 {
-    return (line->limit && command->prepare != prepare_latest) ||
-           ((line->prefix || line->tenant || line->tag) && command->prepare != prepare_purge);
+    for (unsigned option = 0; option < OPTION_SOCKET; option++)
+        if (line->values[option] && !(command->options & 1U << option))
+            return false;
+    return command->word_count == ANY_NUMBER || command->word_count == line->word_count;
 }
 
 /* /v1/alloc does not say who is pinned, but its table should. */
-static int add_pins(const char *socket, json_t *allocation, struct error *error)
+static int add_pins(const struct command_line *line, json_t *allocation)
 {
     json_t *status;
-    int result = client_call(socket, "/v1/status", NULL, &status, error);
-    if (result < 0)
-        return result;
+    struct request request = line_request(line, "/v1/status", false);
+    int outcome = line_call(line, &request, &status);
     size_t index;
     json_t *tenant;
     json_array_foreach(json_object_get(allocation, "tenants"), index, tenant) {
@@ -157,46 +205,47 @@ static int add_pins(const char *socket, json_t *allocation, struct error *error)
         json_object_set(tenant, "pinned", json_object_get(details, "pinned"));
     }
     json_decref(status);
-    return 0;
+    return outcome;
 }
 
 static int call_and_print(const struct command *command, const struct command_line *line,
-                          const struct request *request)
+                          const json_t *arguments)
 {
-    json_t *answer = NULL;
-    struct error error;
-    int result = client_call(line->socket, request->target, request->body, &answer, &error);
-    if (result == 0 && !line->json && command->view == view_allocation)
-        result = add_pins(line->socket, answer, &error);
-
-    if (result < 0) {
-        log_error("%s", error.message);
-    } else if (line->json) {
-        json_dumpf(answer, stdout, JSON_INDENT(2) | JSON_REAL_PRECISION(10));
-        putchar('\n');
-    } else {
-        command->view(answer);
-    }
+    struct request request = line_request(line, command->path, command->is_post);
+    request.arguments = arguments;
+    if (line->has_node_list)
+        return fleet_run(line, &request, command->fleet_table, command->view);
+    json_t *answer;
+    int status = line_call(line, &request, &answer);
+    if (status == KEEP_GOING && !line->values[OPTION_JSON] && command->view == view_allocation)
+        status = add_pins(line, answer);
+    if (status == KEEP_GOING)
+        line_print(line, answer, command->view);
     json_decref(answer);
-    return result == 0 ? EXIT_SUCCESS : result == -EINVAL ? EXIT_USAGE : EXIT_FAILURE;
+    return status == KEEP_GOING ? EXIT_SUCCESS : status;
 }
 
 int commands_run(const struct command_line *line)
 {
     if (line->word_count == 0)
-        return usage_error("no command: give status, alloc or purge");
+        return usage_error("no command: give one such as status, top or purge");
     struct command_line rest = *line;
     const struct command *command = find_command(&rest);
     if (!command)
         return unknown_command(line->words[0]);
-    if (has_foreign_option(command, line))
+    if (!fits(command, &rest))
         return misused(command);
+    if (command->run && line->nodes.count > 1)
+        return usage_error("%s is for one node at a time", command->name);
+    if (command->run)
+        return command->run(&rest);
 
-    struct request request = {0};
-    snprintf(request.target, sizeof(request.target), "%s", command->path);
-    int status = command->prepare(command, &rest, &request);
+    json_t *arguments = json_object();
+    int status = command->prepare ? command->prepare(&rest, arguments) : KEEP_GOING;
     if (status == KEEP_GOING)
-        status = call_and_print(command, line, &request);
-    json_decref(request.body);
-    return status;
+        status = line_add_arguments(&rest, arguments);
+    if (status == KEEP_GOING)
+        status = call_and_print(command, &rest, arguments);
+    json_decref(arguments);
+    return status == MISUSED ? misused(command) : status;
 }

@@ -1,8 +1,14 @@
 berthctl_sources = files(
   'client.c',
   'commands.c',
+  'drain.c',
+  'fleet.c',
+  'line.c',
   'main.c',
+  'nodes.c',
+  'store_views.c',
   'table.c',
+  'top.c',
   'views.c',
 )
 berthctl_needs = [units_dep, threads, dependency('jansson')]

@@ -21,11 +21,15 @@ void table_add(struct table *table, const char *format, ...)
     table->cells = cells;
     va_list arguments;
     va_start(arguments, format);
-    if (vasprintf(&cells[table->count], format, arguments) < 0)
-        table->failed = true;
-    else
-        table->count++;
+    int length = vasprintf(&cells[table->count], format, arguments);
     va_end(arguments);
+    if (length < 0) {
+        table->failed = true;
+        return;
+    }
+    for (char *at = cells[table->count++]; *at; at++)
+        if ((unsigned char)*at < ' ' || *at == 0x7f)
+            *at = '?';
 }
 
 void table_add_all(struct table *table, const char *const *texts)
@@ -37,6 +41,26 @@ void table_add_all(struct table *table, const char *const *texts)
 void table_end_heading(struct table *table)
 {
     table->columns = table->count;
+}
+
+struct table table_with(const char *const *headings)
+{
+    struct table table = {0};
+    table_add_all(&table, headings);
+    table_end_heading(&table);
+    return table;
+}
+
+void table_flush_last_left(struct table *table)
+{
+    if (table->columns > 0 && table->columns <= 32)
+        table->flush_left |= 1U << (table->columns - 1);
+}
+
+void table_fill_row(struct table *table, size_t spare)
+{
+    while (!table->failed && (table->count + spare) % table->columns != 0)
+        table_add(table, "-");
 }
 
 void table_add_count(struct table *table, uint64_t count)
@@ -78,11 +102,12 @@ static void print_cells(const struct table *table, int *widths)
     for (size_t i = 0; i < table->count; i++) {
         size_t column = i % table->columns;
         int padding = widths[column] - width_of(table->cells[i]);
-        if (column == 0)
-            printf("%s%*s", table->cells[i], padding, "");
+        bool is_last = column + 1 == table->columns;
+        if (column == 0 || (column < 32 && table->flush_left >> column & 1))
+            printf("%*s%s%*s", column ? GAP : 0, "", table->cells[i], is_last ? 0 : padding, "");
         else
             printf("%*s%s", GAP + padding, "", table->cells[i]);
-        if (column + 1 == table->columns)
+        if (is_last)
             putchar('\n');
     }
 }

@@ -4,46 +4,9 @@
 #include <math.h>
 #include <string.h>
 
-#include "app/berthctl/table.h"
-#include "controlplane/config/units.h"
-#include "dataplane/base/clock.h"
+#include "app/berthctl/fields.h"
 
-#define HEADINGS(...) ((const char *const[]){__VA_ARGS__, NULL})
 #define CURVE_COLUMNS 9
-
-static uint64_t count_in(const json_t *object, const char *name)
-{
-    return (uint64_t)json_integer_value(json_object_get(object, name));
-}
-
-static double real_in(const json_t *object, const char *name)
-{
-    return json_number_value(json_object_get(object, name));
-}
-
-static const char *text_in(const json_t *object, const char *name, const char *otherwise)
-{
-    const char *text = json_string_value(json_object_get(object, name));
-    return text ? text : otherwise;
-}
-
-static const char *size_in(const json_t *object, const char *name, char text[UNITS_TEXT_SIZE])
-{
-    return units_format_size(count_in(object, name), text);
-}
-
-static const char *seconds_in(const json_t *object, const char *name, char text[UNITS_TEXT_SIZE])
-{
-    return units_format_duration((uint64_t)(real_in(object, name) * SECOND), text);
-}
-
-static struct table table_with(const char *const *headings)
-{
-    struct table table = {0};
-    table_add_all(&table, headings);
-    table_end_heading(&table);
-    return table;
-}
 
 static void add_counts(struct table *table, const json_t *object, const char *const *names)
 {
@@ -54,18 +17,16 @@ static void add_counts(struct table *table, const json_t *object, const char *co
 static void add_tenant(struct table *table, const json_t *tenant)
 {
     table_add(table, "%s%s", text_in(tenant, "name", "-"),
-              json_is_true(json_object_get(tenant, "pinned")) ? " (pinned)" : "");
+              flag_in(tenant, "pinned") ? " (pinned)" : "");
     table_add_count(table, count_in(tenant, "slots"));
 }
 
-static void add_usage(struct table *table, const json_t *tenant)
+void view_add_usage(struct table *table, const json_t *tenant)
 {
     table_add_size(table, count_in(tenant, "used_bytes"));
     add_counts(table, tenant, HEADINGS("objects", "requests", "hits", "misses"));
     table_add_share(table, real_in(tenant, "hits"), real_in(tenant, "requests"));
 }
-
-#define USAGE_HEADINGS "USED", "OBJECTS", "REQUESTS", "HITS", "MISSES", "HIT RATIO"
 
 static void print_division(const json_t *report)
 {
@@ -97,7 +58,33 @@ static void print_counters(const json_t *status)
             table_add_count(
                 &table, count_in(json_object_get(json_array_get(workers, i), "counters"), name));
     }
+    json_object_foreach(json_object_get(status, "admin"), name, total) {
+        if (json_integer_value(total) == 0)
+            continue;
+        table_add(&table, "%s", name);
+        table_add_count(&table, json_integer_value(total));
+        table_fill_row(&table, 0);
+    }
     table_print(&table);
+}
+
+static void print_condition(const json_t *status)
+{
+    uint64_t connections = count_in(status, "connections");
+    printf("State: %s, with %" PRIu64 " client connection%s\n",
+           text_in(status, "reason", "healthy"), connections, plural(connections));
+
+    const json_t *reloads = json_object_get(status, "reloads");
+    printf("Reloads: %" PRIu64 " succeeded, %" PRIu64 " failed\n", count_in(reloads, "succeeded"),
+           count_in(reloads, "failed"));
+    if (flag_in(reloads, "last_failed"))
+        printf("The latest failed: %s\n", text_in(reloads, "last_error", "the token shows why"));
+
+    const json_t *log = json_object_get(status, "access_log");
+    if (flag_in(log, "enabled"))
+        printf("Access log: %" PRIu64 " lines written, %" PRIu64 " dropped, %" PRIu64
+               " not taken by the file\n",
+               count_in(log, "written"), count_in(log, "dropped"), count_in(log, "lost"));
 }
 
 void view_status(const json_t *status)
@@ -105,9 +92,10 @@ void view_status(const json_t *status)
     char uptime[UNITS_TEXT_SIZE];
     size_t workers = json_array_size(json_object_get(status, "workers"));
     printf("Berth %s, up %s, with %zu worker%s, %s hugepages\n", text_in(status, "version", "-"),
-           seconds_in(status, "uptime_seconds", uptime), workers, workers == 1 ? "" : "s",
-           json_is_true(json_object_get(status, "hugepages")) ? "in" : "without");
+           seconds_in(status, "uptime_seconds", uptime), workers, plural(workers),
+           flag_in(status, "hugepages") ? "in" : "without");
     print_division(status);
+    print_condition(status);
     putchar('\n');
 
     struct table table =
@@ -116,7 +104,7 @@ void view_status(const json_t *status)
     const json_t *tenant;
     json_array_foreach(json_object_get(status, "tenants"), index, tenant) {
         add_tenant(&table, tenant);
-        add_usage(&table, tenant);
+        view_add_usage(&table, tenant);
         table_add_size(&table, count_in(tenant, "sent_bytes"));
         table_add_size(&table, count_in(tenant, "upstream_bytes"));
     }
@@ -135,7 +123,7 @@ void view_allocation(const json_t *allocation)
     json_array_foreach(json_object_get(allocation, "tenants"), index, tenant) {
         add_tenant(&table, tenant);
         table_add_share(&table, real_in(tenant, "slots"), real_in(allocation, "slots"));
-        add_usage(&table, tenant);
+        view_add_usage(&table, tenant);
     }
     table_print(&table);
 
@@ -273,5 +261,10 @@ void view_curves(const json_t *report)
 void view_purge(const json_t *result)
 {
     uint64_t objects = count_in(result, "purged");
-    printf("Purged %" PRIu64 " object%s.\n", objects, objects == 1 ? "" : "s");
+    printf("Purged %" PRIu64 " object%s.\n", objects, plural(objects));
+}
+
+void view_reload(const json_t *result UNUSED)
+{
+    puts("Reloaded.");
 }

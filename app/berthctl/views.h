@@ -3,6 +3,8 @@
 
 #include <jansson.h>
 
+#include "app/berthctl/table.h"
+
 void view_status(const json_t *status);
 
 /* Marks the tenants that have a true "pinned" member. */
@@ -12,3 +14,8 @@ void view_history(const json_t *history);
 void view_moves(const json_t *report);
 void view_curves(const json_t *report);
 void view_purge(const json_t *result);
+void view_reload(const json_t *result);
+
+/* Adds a tenant's cells under these headings. */
+#define USAGE_HEADINGS "USED", "OBJECTS", "REQUESTS", "HITS", "MISSES", "HIT RATIO"
+void view_add_usage(struct table *table, const json_t *tenant);
