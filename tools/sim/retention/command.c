@@ -1,5 +1,6 @@
 /* `berth-sim retention`: its options, and the order of its work. */
 #include <getopt.h>
+#include <stdio.h>
 #include <stdlib.h>
 
 #include "controlplane/config/price_file.h"
