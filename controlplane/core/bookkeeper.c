@@ -126,7 +126,7 @@ static void take_outcome(struct bookkeeper *bookkeeper, struct visit *visit)
         return;
     if (strcmp(visit->error.message, figures->last_error.message) != 0)
         log_error("%s", visit->error.message);
-    figures->failures++;
+    figures->failed++;
     figures->last_error = visit->error;
 }
 

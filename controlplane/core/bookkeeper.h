@@ -16,7 +16,7 @@ struct booking {
 
 struct journal_figures {
     uint64_t bytes;
-    uint64_t failures;
+    uint64_t failed;
     struct error last_error; /* empty if nothing has failed since the latest snapshot */
 };
 
