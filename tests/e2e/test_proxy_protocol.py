@@ -76,7 +76,7 @@ def test_tls_follows_a_header_that_comes_byte_by_byte(edge, path):
     assert edge.origin.requests(path)[0].headers["X-Forwarded-For"] == CLIENT
 
 
-@pytest.mark.parametrize("first", [b"", b"PROXY TCP4 nobody\r\n", version_2(CLIENT)[:14] + b"\xff\0"],
+@pytest.mark.parametrize("first", [b"", b"PROXY TCP4 me\r\n", version_2(CLIENT)[:14] + b"\xff\0"],
                          ids=["none", "malformed", "oversized"])
 def test_a_listed_address_needs_a_proper_header(edge, path, first):
     before = edge.counter("proxy_bad_headers")
