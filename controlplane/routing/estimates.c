@@ -34,7 +34,7 @@ static struct router_parent *find_parent(const struct tenant_settings *tenants, 
 
 static bool read_all(const struct tenant_settings *tenants, unsigned count, struct span saved)
 {
-    struct unpacker in = {saved};
+    struct unpacker in = {.rest = saved};
     unpack_require(&in, unpack_u32(&in) == FORM);
     while (!in.failed && in.rest.length > 0) {
         struct span name = unpack_text(&in);

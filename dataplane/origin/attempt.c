@@ -1,4 +1,5 @@
-/* The way of a request to an origin: origin by origin, address by address, until one answers. */
+/* The way of a request: parent by parent, origin by origin, address by address, until one answers.
+ */
 #include "dataplane/origin/exchange.h"
 
 static struct origin_counters *counters_of(struct upstream *upstream)
@@ -12,6 +13,13 @@ static void wait_for(struct upstream *upstream, uint64_t duration)
     timer_arm(wheel, &upstream->waiter.timer, wheel->now + duration);
 }
 
+/* Until its head has come, a parent gets less time than an origin, as there is another way. */
+static uint64_t patience(const struct upstream *upstream, uint64_t usual)
+{
+    bool is_shorter = upstream->origin->is_parent && upstream->step != UPSTREAM_ANSWERED;
+    return is_shorter ? MIN_OF(usual, upstream->climb.tier->timeout) : usual;
+}
+
 void attempt_time_silence(struct upstream *upstream, bool restart)
 {
     if (upstream->step != UPSTREAM_ASKING && upstream->step != UPSTREAM_ANSWERED)
@@ -21,7 +29,7 @@ void attempt_time_silence(struct upstream *upstream, bool restart)
     if (!upstream->user_waits || !origin_owes)
         timer_cancel(&upstream->waiter.timer);
     else if (restart || !timer_is_armed(&upstream->waiter.timer))
-        wait_for(upstream, upstream->origins->settings.silence_timeout);
+        wait_for(upstream, patience(upstream, upstream->origins->settings.silence_timeout));
 }
 
 static void end_trial(struct upstream *upstream)
@@ -45,6 +53,7 @@ void attempt_abandon(struct upstream *upstream)
 {
     drop_connection(upstream);
     end_trial(upstream);
+    parents_stop(upstream);
     bytes_release(&upstream->kept);
 }
 
@@ -72,7 +81,10 @@ static void send_request(struct upstream *upstream)
     upstream->sent_before = kernel_stream_sent(upstream->connection->socket);
     upstream->user_waits = true;
     upstream->lacks_room = false;
-    stream_write_copy(stream, bytes_span(&upstream->kept));
+    bool is_parent = upstream->origin->is_parent;
+    if (is_parent)
+        search_note_sent(&upstream->climb.search, upstream->origins->wheel->now);
+    stream_write_copy(stream, bytes_span(is_parent ? &upstream->climb.head : &upstream->kept));
     attempt_time_silence(upstream, true);
 }
 
@@ -105,7 +117,7 @@ static bool connect_to_next_address(struct upstream *upstream)
     }
     attach(upstream, connection, false);
     upstream->step = UPSTREAM_CONNECTING;
-    wait_for(upstream, upstream->origins->settings.connect_timeout);
+    wait_for(upstream, patience(upstream, upstream->origins->settings.connect_timeout));
     return true;
 }
 
@@ -132,7 +144,8 @@ static bool resolve_and_connect(struct upstream *upstream)
         return connect_to_first_address(upstream);
     upstream->step = UPSTREAM_RESOLVING;
     name_wait(name, &upstream->waiter);
-    wait_for(upstream, MIN_OF(until - now, upstream->origins->settings.connect_timeout));
+    wait_for(upstream,
+             patience(upstream, MIN_OF(until - now, upstream->origins->settings.connect_timeout)));
     return true;
 }
 
@@ -155,26 +168,38 @@ static bool reuse_or_connect(struct upstream *upstream)
 static void blame_origin(struct upstream *upstream)
 {
     end_trial(upstream);
-    origin_note_failure(upstream->origin);
+    if (upstream->origin->is_parent)
+        parents_note_failure(upstream);
+    else
+        origin_note_failure(upstream->origin);
 }
 
-/* Goes on to the next origin. The present one, if there is one, has failed. */
+static struct origin *choose_next(struct upstream *upstream)
+{
+    struct origin *parent = parents_next(upstream);
+    if (parent)
+        return parent;
+    bool is_failover = upstream->tried_origins != 0;
+    struct origin *origin = origins_choose(upstream->origins, upstream->request.tenant,
+                                           &upstream->tried_origins, &upstream->is_trial);
+    counter_add(&counters_of(upstream)->origin_failovers, origin && is_failover);
+    return origin ? origin : parents_last_resort(upstream);
+}
+
+/* Goes on to the next parent or origin. The present one, if there is one, has failed. */
 static void try_next_origin(struct upstream *upstream)
 {
     do {
-        bool is_failover = upstream->origin != NULL;
-        if (is_failover) {
+        if (upstream->origin) {
             blame_origin(upstream);
             upstream->origin->users--;
         }
-        upstream->origin = origins_choose(upstream->origins, upstream->request.tenant,
-                                          &upstream->tried_origins, &upstream->is_trial);
+        upstream->origin = choose_next(upstream);
         if (!upstream->origin) {
             give_up(upstream, upstream->error);
             return;
         }
         upstream->origin->users++;
-        counter_add(&counters_of(upstream)->origin_failovers, is_failover);
     } while (!reuse_or_connect(upstream));
 }
 
@@ -197,7 +222,9 @@ static void report(struct upstream *upstream, int error)
     struct origin *origin = upstream->origin;
     if (error == -ETIMEDOUT) {
         counter_increment(&counters->origin_silences);
-        if (!upstream->is_tunnel)
+        if (origin->is_parent && upstream->step == UPSTREAM_ASKING)
+            origin_complain(origin, "sent no response head in time", "");
+        else if (!upstream->is_tunnel)
             origin_complain(origin, "was silent for longer than limits.origin_timeout", "");
     } else if (error == -EMSGSIZE) {
         counter_increment(&counters->origin_oversized_heads);
@@ -235,6 +262,8 @@ void attempt_fail(struct upstream *upstream, int error)
         report(upstream, error);
     drop_connection(upstream);
     upstream->error = error;
+    if (!was_stale)
+        upstream->climb.failure = error == -ETIMEDOUT ? SEARCH_SILENT : SEARCH_REFUSED;
 
     if (!again) {
         if (!was_stale)
@@ -256,11 +285,19 @@ bool attempt_retry_after_408(struct upstream *upstream)
     return true;
 }
 
+void attempt_pass_on(struct upstream *upstream)
+{
+    drop_connection(upstream);
+    upstream->interim_heads = 0;
+    try_next_origin(upstream);
+}
+
 void attempt_succeed(struct upstream *upstream)
 {
     upstream->step = UPSTREAM_ANSWERED;
     end_trial(upstream);
     origin_note_success(upstream->origin);
+    parents_stop(upstream);
     bytes_release(&upstream->kept);
     counter_increment(&counters_of(upstream)->origin_responses);
 }
@@ -272,6 +309,8 @@ void attempt_fail_body(struct upstream *upstream, int error)
         return;
     }
     report(upstream, error);
+    if (upstream->origin->is_parent)
+        parents_note_cut(upstream);
     give_up(upstream, error);
 }
 
@@ -328,7 +367,7 @@ void attempt_start(struct upstream *upstream)
     timer_init(&upstream->waiter.timer, handle_timer);
     list_init(&upstream->waiter.link);
     upstream->error = -EHOSTUNREACH;
-    if (bytes_add(&upstream->kept, upstream->request.head) < 0)
+    if (bytes_add(&upstream->kept, upstream->request.head) < 0 || parents_start(upstream) < 0)
         attempt_overload(upstream);
     else
         try_next_origin(upstream);

@@ -23,7 +23,9 @@
     X(origin_lookup_failures, TOTAL, "Name look-ups that gave no address")                         \
     X(origin_exchanges, GAUGE, "Exchanges under way")                                              \
     X(origin_idle_connections, GAUGE, "Connections waiting in pools")                              \
-    X(origin_down, GAUGE, "Origins whose last attempt failed")
+    X(origin_down, GAUGE, "Origins whose last attempt failed")                                     \
+    X(parent_retries, TOTAL, "Requests passed on from one parent to another")                      \
+    X(parent_bypasses, TOTAL, "Requests of tenants with parents that went straight to an origin")
 
 struct origin_counters {
     ORIGIN_COUNTERS(COUNTER_FIELD)

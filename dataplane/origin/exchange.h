@@ -5,6 +5,7 @@
 #pragma once
 
 #include "dataplane/origin/connection.h"
+#include "dataplane/origin/parents.h"
 #include "dataplane/origin/reader.h"
 
 enum upstream_step {
@@ -26,8 +27,9 @@ struct upstream {
     bool request_ended;
     bool is_tunnel;
 
+    struct climb climb;
     uint64_t tried_origins;
-    struct origin *origin;
+    struct origin *origin; /* or parent */
     bool is_trial;
     unsigned first_address;
     unsigned tried_addresses;
@@ -43,7 +45,7 @@ struct upstream {
     struct name_waiter waiter; /* its timer serves every step */
 };
 
-/* Sets about the first origin. */
+/* Sets about the first parent or origin. */
 void attempt_start(struct upstream *upstream);
 
 /* The connection failed before a final head: tries again if that is safe, or fails the upstream. */
@@ -54,6 +56,9 @@ void attempt_fail(struct upstream *upstream, int error);
  * and sending that again is safe, does so and returns true.
  */
 bool attempt_retry_after_408(struct upstream *upstream);
+
+/* A parent's answer will not do, and the next parent or origin is asked. */
+void attempt_pass_on(struct upstream *upstream);
 
 /* A final head has come. */
 void attempt_succeed(struct upstream *upstream);

@@ -32,6 +32,7 @@ struct origins *origins_create(const struct origins_params *params, struct error
     origins->tls = params->tls;
     origins->wheel = params->wheel;
     origins->settings = *params->settings;
+    origins->random = random_seeded(clock_wall() + (uintptr_t)origins);
     list_init(&origins->all);
     if (prepare(origins, params, error) < 0) {
         origins_destroy(origins);
@@ -107,8 +108,9 @@ static void log_about(const struct origin *origin, const char *level, const char
                       const char *cause)
 {
     bool ipv6 = strchr(origin->name.host, ':') != NULL;
-    log_write(level, "origin %s%s%s:%u %s%s%s", ipv6 ? "[" : "", origin->name.host, ipv6 ? "]" : "",
-              origin->port, what, *cause ? ": " : "", cause);
+    log_write(level, "%s %s%s%s:%u %s%s%s", origin->is_parent ? "parent" : "origin",
+              ipv6 ? "[" : "", origin->name.host, ipv6 ? "]" : "", origin->port, what,
+              *cause ? ": " : "", cause);
 }
 
 void origin_note_success(struct origin *origin)
@@ -117,6 +119,11 @@ void origin_note_success(struct origin *origin)
         return;
     origin->backoff = 0;
     counter_subtract(&origin->origins->counters.origin_down, 1);
+    origin_log_recovery(origin);
+}
+
+void origin_log_recovery(struct origin *origin)
+{
     if (log_limit_allows(&origin->recovery_log, origin->origins->wheel->now))
         log_about(origin, "", "answers again", "");
 }

@@ -1,11 +1,12 @@
 /*
  * One worker's origins: which tenants use each, how healthy it is, and its pooled connections.
- * Tenants that name the same host and port, and check it alike, share one origin. Private to this
- * folder.
+ * Tenants that name the same host and port, and check it alike, share one origin. A parent is
+ * reached in the same way, but its health is the router's. Private to this folder.
  */
 #pragma once
 
 #include "dataplane/base/pool.h"
+#include "dataplane/base/random.h"
 #include "dataplane/http/head.h"
 #include "dataplane/origin/resolver.h"
 #include "dataplane/origin/upstream.h"
@@ -16,7 +17,8 @@ struct origin {
     struct list member;   /* of `origins->all` */
     struct origin *chain; /* in its bucket */
     bool is_routed;       /* some tenant has it */
-    unsigned users;       /* upstreams that have chosen it */
+    bool is_parent;
+    unsigned users; /* upstreams that have chosen it, and tiers */
     struct name name;
     uint16_t port;
     struct tls_trust *trust; /* a reference; NULL for plain HTTP */
@@ -36,14 +38,16 @@ struct origin {
     char host[];
 };
 
-/* A tenant's origins: a run of `routes.members`. */
+/* A tenant's origins: a run of `routes.members`. Its parents follow them there. */
 struct route {
     unsigned first;
     unsigned count;
+    struct tier *tier; /* a reference; NULL without parents */
 };
 
 struct routes {
     struct route *of; /* by tenant */
+    unsigned tenant_count;
     struct origin **members;
     unsigned member_count;
 };
@@ -61,6 +65,7 @@ struct origins {
     struct routes routes;
     struct routes prepared;
     struct pool upstreams;
+    struct random random;
     struct origin_counters counters;
     struct http_head head; /* the last one parsed */
 };
@@ -77,6 +82,7 @@ void routes_release(struct origins *origins);
 
 void origin_note_failure(struct origin *origin);
 void origin_note_success(struct origin *origin);
+void origin_log_recovery(struct origin *origin);
 
 /* Logs, at most once a second, "origin HOST:PORT WHAT: CAUSE". */
 void origin_complain(struct origin *origin, const char *what, const char *cause);

@@ -1,9 +1,11 @@
-/* Which origins each tenant has, and their coming and going as the configuration changes. */
+/* Which origins and parents each tenant has, and their coming and going as the configuration
+ * changes. */
 #include <ctype.h>
 #include <stdlib.h>
 #include <strings.h>
 
 #include "dataplane/origin/connection.h"
+#include "dataplane/origin/parents.h"
 
 static struct origin **bucket_of(struct origins *origins, const char *host, uint16_t port)
 {
@@ -29,14 +31,17 @@ static void destroy(struct origin *origin)
 }
 
 static struct origin *find_or_add(struct origins *origins, const struct origin_group *group,
-                                  const struct origin_address *address)
+                                  const struct origin_address *address, bool is_parent)
 {
-    struct tls_trust *trust = address->is_secure ? group->trust : NULL;
-    const char *tls_name = group->tls_name ? group->tls_name : address->host;
+    struct tls_trust *trust = !address->is_secure ? NULL
+                              : is_parent         ? group->parents.trust
+                                                  : group->trust;
+    const char *tls_name = (is_parent ? group->parents.tls_name : group->tls_name) ?: address->host;
     struct origin **bucket = bucket_of(origins, address->host, address->port);
     for (struct origin *known = *bucket; known; known = known->chain)
         if (known->port == address->port && strcasecmp(known->host, address->host) == 0 &&
-            known->trust == trust && (!trust || strcmp(known->tls_name, tls_name) == 0))
+            known->is_parent == is_parent && known->trust == trust &&
+            (!trust || strcmp(known->tls_name, tls_name) == 0))
             return known;
 
     size_t host_size = strlen(address->host) + 1;
@@ -45,6 +50,7 @@ static struct origin *find_or_add(struct origins *origins, const struct origin_g
         return NULL;
     *origin = (struct origin){.origins = origins,
                               .chain = *bucket,
+                              .is_parent = is_parent,
                               .port = address->port,
                               .trust = trust ? tls_trust_retain(trust) : NULL};
     memcpy(origin->host, address->host, host_size);
@@ -60,6 +66,8 @@ static struct origin *find_or_add(struct origins *origins, const struct origin_g
 
 static void clear(struct routes *routes)
 {
+    for (unsigned tenant = 0; tenant < routes->tenant_count; tenant++)
+        tier_release(routes->of[tenant].tier);
     free(routes->of);
     free(routes->members);
     *routes = (struct routes){0};
@@ -75,6 +83,26 @@ static void sweep(struct origins *origins)
     }
 }
 
+static int add_route(struct origins *origins, const struct origin_group *group, struct route *route)
+{
+    struct routes *routes = &origins->prepared;
+    *route = (struct route){.first = routes->member_count, .count = group->count};
+    for (unsigned i = 0; i < group->count + group->parents.count; i++) {
+        bool is_parent = i >= group->count;
+        struct origin *origin = find_or_add(origins, group,
+                                            is_parent ? &group->parents.addresses[i - group->count]
+                                                      : &group->origins[i],
+                                            is_parent);
+        if (!origin)
+            return -ENOMEM;
+        routes->members[routes->member_count++] = origin;
+    }
+    if (group->parents.count == 0)
+        return 0;
+    route->tier = tier_create(&group->parents, &routes->members[route->first + route->count]);
+    return route->tier ? 0 : -ENOMEM;
+}
+
 int origins_prepare(struct origins *origins, const struct origin_group *const *groups,
                     unsigned count)
 {
@@ -83,22 +111,16 @@ int origins_prepare(struct origins *origins, const struct origin_group *const *g
     sweep(origins);
     size_t total = 0;
     for (unsigned tenant = 0; tenant < count; tenant++)
-        total += groups[tenant] ? groups[tenant]->count : 0;
+        total += groups[tenant] ? groups[tenant]->count + groups[tenant]->parents.count : 0;
     routes->of = calloc(count + 1, sizeof(*routes->of));
     routes->members = calloc(total + 1, sizeof(struct origin *));
     if (!routes->of || !routes->members)
         return -ENOMEM;
 
-    for (unsigned tenant = 0; tenant < count; tenant++) {
-        const struct origin_group *group = groups[tenant];
-        routes->of[tenant] = (struct route){routes->member_count, group ? group->count : 0};
-        for (unsigned i = 0; i < routes->of[tenant].count; i++) {
-            struct origin *origin = find_or_add(origins, group, &group->origins[i]);
-            if (!origin)
-                return -ENOMEM;
-            routes->members[routes->member_count++] = origin;
-        }
-    }
+    routes->tenant_count = count;
+    for (unsigned tenant = 0; tenant < count; tenant++)
+        if (groups[tenant] && add_route(origins, groups[tenant], &routes->of[tenant]) < 0)
+            return -ENOMEM;
     return 0;
 }
 

@@ -5,6 +5,7 @@
 
 #include "dataplane/base/clock.h"
 #include "dataplane/base/macros.h"
+#include "dataplane/origin/routing/router.h"
 
 struct tls_trust;
 
@@ -13,6 +14,28 @@ struct origin_address {
     uint16_t port;
     bool is_secure;
 };
+
+/* The caches that a tenant asks before its origins. */
+struct parent_group {
+    struct origin_address *addresses;
+    unsigned count;
+    struct tls_trust *trust; /* these two as for origins */
+    char *tls_name;
+    enum router_policy policy;
+    uint64_t timeout;      /* to connect, and for the response's head */
+    struct router *router; /* a reference, with the parents in the same order; NULL without any */
+};
+
+#define PARENT_GROUP_DEFAULT ((struct parent_group){.timeout = 5 * SECOND})
+
+/* For a reload, before any worker has seen `group`: keeps what is known of the parents that stay.
+ */
+static inline void parent_group_inherit(struct parent_group *group,
+                                        const struct parent_group *former)
+{
+    if (group->router && former->router)
+        router_inherit(group->router, former->router);
+}
 
 #define MAX_GROUP_ORIGINS 64
 
@@ -23,6 +46,7 @@ struct origin_group {
     /* For those that are secure. */
     struct tls_trust *trust;
     char *tls_name; /* to send and to verify; NULL: each origin's host */
+    struct parent_group parents;
 };
 
 struct origin_settings {

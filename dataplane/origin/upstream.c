@@ -62,6 +62,7 @@ void upstream_close(struct upstream *upstream)
     attempt_abandon(upstream);
     if (upstream->origin)
         upstream->origin->users--;
+    tier_release(upstream->climb.tier);
     counter_subtract(&origins->counters.origin_exchanges, 1);
     pool_give(&origins->upstreams, upstream);
 }
@@ -137,6 +138,7 @@ static int note_read(struct upstream *upstream, int status)
     return status;
 }
 
+/* Returns -EAGAIN if the head has been dropped, and the request passed on. */
 static int accept_head(struct upstream *upstream, const struct http_head *head)
 {
     if (head->status == 101) {
@@ -146,6 +148,11 @@ static int accept_head(struct upstream *upstream, const struct http_head *head)
         upstream->request_ended = false;
     } else if (head->status < 200) {
         return ++upstream->interim_heads > MAX_INTERIM_HEADS ? -EPROTO : 0;
+    }
+    if (!parents_accept(upstream, head)) {
+        release_connection(upstream);
+        attempt_pass_on(upstream);
+        return -EAGAIN;
     }
     attempt_succeed(upstream);
     return 0;
@@ -165,10 +172,12 @@ int upstream_read_head(struct upstream *upstream, struct upstream_response *resp
         if (status == 0)
             status = accept_head(upstream, head);
         if (status == 0) {
-            *response = (struct upstream_response){head, upstream->reader.framing.length};
+            *response = (struct upstream_response){head, upstream->reader.framing.length,
+                                                   upstream->climb.reward};
             return note_read(upstream, status);
         }
-        attempt_fail(upstream, status);
+        if (status != -EAGAIN)
+            attempt_fail(upstream, status);
     }
     return upstream->step == UPSTREAM_FAILED ? upstream->error : -EAGAIN;
 }

@@ -1,5 +1,5 @@
 /*
- * One HTTP/1.1 exchange with a tenant's origins. It resolves, connects or takes a pooled
+ * One HTTP/1.1 exchange with a tenant's parents or origins. It resolves, connects or takes a pooled
  * connection, fails over, retries when that is safe, and removes the framing from the response.
  * It knows nothing of caching. Everything here belongs to one worker.
  *
@@ -41,15 +41,32 @@ void origins_switch(struct origins *origins, const struct origin_settings *setti
 /* Every upstream must be closed first. */
 void origins_destroy(struct origins *origins);
 
+bool origins_have_parents(const struct origins *origins, unsigned tenant);
+
+/* An unsafe request has changed the URL with this digest, so parents' copies of it are avoided. */
+void origins_note_write(struct origins *origins, unsigned tenant, uint64_t digest);
+
 enum upstream_body {
     UPSTREAM_BODY_NONE,
     UPSTREAM_BODY_LENGTH,  /* the head has Content-Length, and the user writes just that much */
     UPSTREAM_BODY_CHUNKED, /* the head has Transfer-Encoding; the upstream frames what is written */
 };
 
+/* What a request needs in order to go to parents. Its spans are used only in upstream_open. */
+struct parent_request {
+    struct span url;  /* as in the cache's key; empty: ask only origins */
+    uint64_t digest;  /* of that key */
+    struct span host; /* the client's, as are the next two */
+    uint16_t port;    /* or 0 */
+    bool is_secure;
+    bool needs_part; /* of a version that we hold, so only a 206 will do */
+    uint64_t ticket; /* as in signals.h */
+};
+
 struct upstream_request {
     unsigned tenant;
-    struct span head; /* whole, with its empty line; copied */
+    struct span head; /* whole, with Host as its first field, and its empty line; copied */
+    struct parent_request parents;
     enum upstream_body body;
     bool idempotent; /* may be sent again after it might have arrived */
     bool is_head;    /* the response has no body */
@@ -61,6 +78,7 @@ struct upstream_request {
 struct upstream_response {
     const struct http_head *head; /* valid until the next call on any upstream, or flush */
     uint64_t length; /* of the body that follows: 0 for HEAD, 204, 304; or HTTP_LENGTH_UNKNOWN */
+    struct reward reward; /* of a final head: what it is worth to a child of this cache */
 };
 
 /* NULL if the worker has too many exchanges. Other failures come from upstream_read_head. */
