@@ -16,6 +16,7 @@ import pytest
 from harness import PROTOCOLS, Connection, Edge, Exchange, chunked, pattern, response_bytes
 from harness.crowd import FRESH, Gate
 from harness.film import Film
+from lab import wait_until
 
 pytestmark = pytest.mark.protocols(*PROTOCOLS)
 

@@ -7,11 +7,11 @@ import shutil
 import socket
 import subprocess
 from pathlib import Path
-from typing import Any, Mapping, Optional, Sequence
+from typing import Any, Callable, Mapping, Optional, Sequence
 
 from .lab import Lab
 from .namespace import HOST, Namespace
-from .process import LabError
+from .process import LabError, Process
 
 Config = dict[str, Any]
 
@@ -55,7 +55,8 @@ class Berth:
             os.chown(self.folder, user, user)
         arguments = ["-c", self.config_path, *(["--", *eal] if eal else [])]
         env = {"RUNTIME_DIRECTORY": str(self.folder), **(env or {})}  # for DPDK's sockets
-        self._launch = lambda: lab.start(namespace, daemon, *arguments, cpu=cpu, user=user, env=env)
+        self._launch: Callable[[], Process] = lambda: lab.start(
+            namespace, daemon, *arguments, cpu=cpu, user=user, env=env)
         self.start()
 
     def write_config(self, config: Config) -> None:
