@@ -128,7 +128,7 @@ def test_under_sarsa_slots_move_at_a_cost_and_never_exceed_the_cache(lab):
 
 
 @pytest.mark.parametrize("words, status, says", [
-    ([], 2, "no command"), (["stauts"], 2, "did you mean status"), (["reload"], 2, "unknown"),
+    ([], 2, "no command"), (["stauts"], 2, "did you mean status"), (["reboot"], 2, "unknown"),
     (["status", "now"], 2, "berthctl status"), (["status", "--tag", "x"], 2, "berthctl status"),
     (["status", "--jsno"], 2, "--jsno"), (["alloc", "pin", "a"], 2, "TENANT SLOTS"),
     (["alloc", "pin", "a", "many"], 2, "whole number"), (["purge"], 2, "--prefix URL"),
