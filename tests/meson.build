@@ -4,7 +4,7 @@ criterion = dependency('criterion', required: get_option('tests'))
 unit_tests = []
 fuzz_targets = []
 foreach folder : ['base', 'net', 'tcp', 'http', 'eviction', 'store', 'origin', 'serve', 'tls', 'proxy',
-                  'allocation',
+                  'allocation', 'retention',
                   'control', 'workload', 'replay']
   subdir('unit' / folder)
 endforeach

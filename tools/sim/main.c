@@ -12,6 +12,7 @@ static const struct command {
 } commands[] = {
     {"cache", sim_cache_main, "What one cache would save on a trace or on access logs"},
     {"alloc", sim_alloc_main, "How the allocator divides a cache among tenants, and at what cost"},
+    {"retention", sim_retention_main, "How long unused objects are worth keeping, by the prices"},
 };
 
 static void print_usage(FILE *stream)

@@ -2,5 +2,6 @@ sim_sources = files('main.c', 'output.c', 'plot.c', 'progress.c', 'sim.c', 'cach
                     'cache/policies.c', 'cache/recording.c', 'cache/report.c')
 sim_deps = [eviction_dep, workload_dep, dependency('jansson')]
 subdir('alloc')
+subdir('retention')
 
 tool_programs += [['berth-sim', sim_sources, sim_deps]]
