@@ -13,8 +13,10 @@ dataplane_sources = files(
   'changeover.c',
   'dataplane.c',
   'figures.c',
+  'harvest.c',
   'inspection.c',
   'purge.c',
+  'restoration.c',
   'sweep.c',
   'worker.c',
 )

@@ -156,19 +156,22 @@ static int finish_access_log(struct config *config, struct reader *reader)
     return 0;
 }
 
+static int finish_state_dir(struct config *config, struct reader *reader)
+{
+    if (!config->state_dir && reader_has(reader, "snapshot"))
+        return reader_fail(reader, "snapshot",
+                           "there is nowhere to write one; add state_dir: /var/lib/berth");
+    if (config->state_dir && !(config->state_dir = config_path(config, reader, config->state_dir)))
+        return reader_fail(reader, "state_dir", "out of memory");
+    return 0;
+}
+
 static int read_and_finish(struct config *config, struct reader *reader, const struct config *first)
 {
     static int (*const steps[])(struct config *, struct reader *) = {
-        config_finish_listeners,
-        finish_cores,
-        finish_cache,
-        config_finish_tls,
-        config_finish_retention,
-        config_finish_tenants,
-        finish_name,
-        finish_admin,
-        finish_access_log,
-        config_finish_dpdk,
+        config_finish_listeners, finish_cores,          finish_cache,     config_finish_tls,
+        config_finish_retention, config_finish_tenants, finish_name,      finish_admin,
+        finish_access_log,       config_finish_dpdk,    finish_state_dir,
     };
     config->path = region_format(&config->region, "%s", reader->file);
     int result = config->path ? reader_read(reader, &keys_root, config)

@@ -60,6 +60,8 @@ struct config {
     struct admin_settings admin;
     char *access_log; /* NULL for none */
     enum config_access_format access_format;
+    char *state_dir;            /* NULL for none */
+    uint64_t snapshot_interval; /* 0 for no periodic snapshots */
 
     /* As the file has them. The settings above are derived from these. */
     uint64_t cache_size;

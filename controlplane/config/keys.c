@@ -191,6 +191,11 @@ static const struct key proxy_protocol_keys[] = {
     {0},
 };
 
+static const struct key snapshot_keys[] = {
+    {"interval", VALUE(snapshot_interval, duration), RANGE(0, YEAR)},
+    {0},
+};
+
 static const struct key root_keys[] = {
     {"ports", FIXED, ARRAY(dataplane.ports, dataplane.port_count, CONFIG_MAX_PORTS),
      .section = &port_section},
@@ -208,6 +213,8 @@ static const struct key root_keys[] = {
     {"proxy_protocol", SECTION(proxy_protocol_keys)},
     {"access_log", SECTION(access_log_keys)},
     {"admin", SECTION(admin_keys)},
+    {"state_dir", FIXED, VALUE(state_dir, text)},
+    {"snapshot", SECTION(snapshot_keys)},
     {0},
 };
 #undef TARGET
@@ -220,6 +227,7 @@ static void set_root_defaults(void *target)
     config->hugepages = EAL_HUGEPAGES_AUTO;
     config->dpdk = DPDK_KEYS_DEFAULT;
     config->idle = CONFIG_IDLE_SLEEP;
+    config->snapshot_interval = HOUR / 4;
     config->allocator.settings = ALLOCATION_DEFAULTS;
     config->dataplane = (struct dataplane_settings){.max_variants = 64,
                                                     .max_connections = 65536,

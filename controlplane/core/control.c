@@ -9,6 +9,7 @@
 #include "controlplane/core/drain.h"
 #include "controlplane/core/reloader.h"
 #include "controlplane/core/retainer.h"
+#include "controlplane/core/snapshotter.h"
 #include "dataplane/base/log.h"
 
 static sigset_t handled_signals(void)
@@ -43,6 +44,7 @@ static void on_signal(evutil_socket_t descriptor, short what UNUSED, void *conte
     } else if (!control->is_stopping) {
         log_info("stopping on %s", info.ssi_signo == SIGINT ? "SIGINT" : "SIGTERM");
         control->is_stopping = true;
+        snapshotter_stop(control->snapshotter);
     }
 }
 
@@ -103,13 +105,16 @@ static int create_jobs(struct control *control, struct error *error)
     control->retainer = retainer_create(control);
     if (!control->retainer)
         return -ENOMEM;
-    struct steering_params steering = steering_params_of(control);
     control->errands = errands_create(control->events, params->dataplane);
+    /* It loads the learners, so it follows their jobs; and steering starts from what it loads. */
+    control->snapshotter = control->errands ? snapshotter_create(control, error) : NULL;
+    if (!control->snapshotter)
+        return -EIO;
+    struct steering_params steering = steering_params_of(control);
     control->steering = steering_create(&steering);
     control->reloader = reloader_create(control);
     control->drain = drain_create(control);
-    if (!control->errands || !control->steering || !control->reloader || !control->drain ||
-        watch_signals(control) < 0)
+    if (!control->steering || !control->reloader || !control->drain || watch_signals(control) < 0)
         return -ENOMEM;
     control->access_log = access_log_create(params->dataplane, params->config, error);
     return control->access_log ? 0 : -EIO;
@@ -137,6 +142,7 @@ void control_follow_reload(struct control *control, const int *former)
     struct steering_params steering = steering_params_of(control);
     steering_reconfigure(control->steering, &steering, former);
     retainer_follow_reload(control->retainer, former);
+    snapshotter_follow_reload(control->snapshotter);
     access_log_reconfigure(control->access_log, control->params.config);
 }
 
@@ -153,7 +159,8 @@ int control_admit(const struct control *control, struct error *error)
 
 int control_run(struct control *control, struct error *error)
 {
-    while (!control->is_stopping || errands_count(control->errands) > 0)
+    while (!control->is_stopping || errands_count(control->errands) > 0 ||
+           snapshotter_is_busy(control->snapshotter))
         if (event_base_loop(control->events, EVLOOP_ONCE) < 0)
             return error_set(error, -EIO, "the control core's event loop failed: %s",
                              strerror(errno));
@@ -169,6 +176,7 @@ void control_destroy(struct control *control)
         event_free(control->signals);
         close(descriptor);
     }
+    snapshotter_destroy(control->snapshotter);
     access_log_destroy(control->access_log);
     drain_destroy(control->drain);
     steering_destroy(control->steering);

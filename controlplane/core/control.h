@@ -31,6 +31,7 @@ struct control {
     struct steering *steering;
     struct reloader *reloader;
     struct drain *drain;
+    struct snapshotter *snapshotter;
     struct access_log *access_log;
 };
 
@@ -39,7 +40,7 @@ void control_block_signals(void);
 
 struct control *control_create(const struct control_params *params, struct error *error);
 
-/* Returns after SIGTERM or SIGINT, once no errand is under way. */
+/* Returns after SIGTERM or SIGINT, once the last snapshot is written and no errand is under way. */
 int control_run(struct control *control, struct error *error);
 
 /* Whether an operator's call may start an errand now; -EBUSY if not. */

@@ -1,14 +1,19 @@
 core_sources = files(
+  'bookkeeper.c',
+  'clerk.c',
   'control.c',
   'drain.c',
   'errands.c',
+  'learners.c',
   'purger.c',
   'reloader.c',
   'retainer.c',
+  'saving.c',
+  'snapshotter.c',
   'steering.c',
 )
 # It calls the data plane only through the headers of dataplane/, which the program links.
-core_needs = [config_dep, accesslog_dep, dependency('libevent')]
+core_needs = [config_dep, accesslog_dep, snapshot_dep, dependency('libevent')]
 core_dep = declare_dependency(
   link_with: static_library('core', core_sources, dependencies: core_needs),
   dependencies: core_needs)

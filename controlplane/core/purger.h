@@ -1,4 +1,4 @@
-/* Sees an operator's purge through. */
+/* Sees an operator's purge through: first in memory, and then in the journal. */
 #pragma once
 
 #include "controlplane/core/control.h"
@@ -8,8 +8,12 @@ struct purge_request {
     enum purge_scope scope;
     unsigned tenant;     /* an index; for a tag or a tenant */
     const char *subject; /* a URL or a tag; NULL for a tenant */
-    /* Called once, from the event loop, with how many responses were removed. */
+    /*
+     * One of the two is called, from the event loop. `done` has how many responses were removed.
+     * After `failed` they are gone from memory, but a restart could bring them back.
+     */
     void (*done)(void *context, uint64_t objects);
+    void (*failed)(void *context, const struct error *error);
     void *context;
 };
 
