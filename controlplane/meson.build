@@ -1,4 +1,5 @@
 subdir('allocation')
+subdir('lifetime')
 subdir('retention')
 subdir('config')
 subdir('accesslog')

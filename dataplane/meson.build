@@ -10,6 +10,7 @@ subdir('origin')
 subdir('serve')
 
 dataplane_sources = files(
+  'briefing.c',
   'changeover.c',
   'dataplane.c',
   'figures.c',

@@ -47,7 +47,8 @@ static void report_sample(struct samples *samples, const struct sampled_use *use
 
 uint64_t worker_memory_needed(void)
 {
-    return ring_memory_needed(sizeof(struct command), COMMAND_RING_SIZE) +
+    return lifetimes_memory_needed() +
+           ring_memory_needed(sizeof(struct command), COMMAND_RING_SIZE) +
            ring_memory_needed(sizeof(struct key_sample), SAMPLE_RING_SIZE);
 }
 

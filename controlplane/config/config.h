@@ -4,6 +4,7 @@
 #include "controlplane/allocation/allocator.h"
 #include "controlplane/config/admin_settings.h"
 #include "controlplane/config/region.h"
+#include "controlplane/lifetime/settings.h"
 #include "controlplane/retention/settings.h"
 #include "dataplane/port/eal.h"
 #include "dataplane/settings.h"
@@ -32,6 +33,7 @@ struct config_certificate {
 struct config_tenant {
     struct tenant_settings settings;
     struct allocation_tenant share;
+    struct lifetime_settings learning;
     struct retention_settings retention;
     struct config_certificate *certificates;
     unsigned certificate_count;

@@ -6,6 +6,7 @@
 #include "controlplane/config/config.h"
 #include "controlplane/config/dpdk_keys.h"
 #include "controlplane/config/key_macros.h"
+#include "controlplane/config/lifetime_keys.h"
 #include "controlplane/config/retention_keys.h"
 #include "controlplane/config/values_subnet.h"
 #include "dataplane/stream/tls/identity.h"
@@ -86,6 +87,7 @@ static const struct key tenant_keys[] = {
     {"ignore_query", LIST(settings.ignore_query, settings.ignore_query_count, 256, query_pattern)},
     {"never_cache", LIST(settings.never_cache, settings.never_cache_count, 256, path_pattern)},
     {"lifetime", VALUE(settings, lifetime), RANGE(0, 10 * YEAR)},
+    {"lifetime_learning", SECTION(lifetime_keys)},
     {"retention", VALUE(retention.rule, retention), RANGE(RETENTION_SHORTEST_STEP, YEAR)},
     {"retention_learning", SECTION(retention_learning_keys)},
     {"slots", SLOTS(share.slots)},
@@ -99,6 +101,7 @@ static const struct key tenant_keys[] = {
 static void set_tenant_defaults(void *target)
 {
     *(struct config_tenant *)target = (struct config_tenant){.share = ALLOCATION_TENANT_DEFAULTS,
+                                                             .learning = LIFETIME_DEFAULTS,
                                                              .retention = RETENTION_DEFAULTS,
                                                              .verifies_origins = true};
 }

@@ -117,7 +117,8 @@ int value_choice(const struct value *value, struct error *error)
 int value_lifetime(const struct value *value, struct error *error)
 {
     struct tenant_settings *tenant = value->target;
-    tenant->has_lifetime = strcasecmp(value->text, "origin") != 0;
+    tenant->learns_lifetime = strcasecmp(value->text, "learned") == 0;
+    tenant->has_lifetime = !tenant->learns_lifetime && strcasecmp(value->text, "origin") != 0;
     if (!tenant->has_lifetime)
         return 0;
     struct value duration = *value;
@@ -125,7 +126,8 @@ int value_lifetime(const struct value *value, struct error *error)
     duration.width = sizeof(tenant->lifetime);
     int result = value_duration(&duration, error);
     if (result == -EINVAL)
-        return value_refuse(value, "is not a lifetime; write origin, or a duration like 5m", error);
+        return value_refuse(
+            value, "is not a lifetime; write origin, learned, or a duration like 5m", error);
     return result;
 }
 

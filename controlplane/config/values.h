@@ -28,7 +28,7 @@ value_parser value_count, value_size, value_duration, value_choice;
 
 value_parser value_boolean, value_real;
 
-/* Into a tenant_settings: `origin`, or a duration. */
+/* Into a tenant_settings: `origin`, `learned`, or a duration. */
 value_parser value_lifetime;
 
 /* Into a string. */

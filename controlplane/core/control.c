@@ -7,6 +7,7 @@
 
 #include "controlplane/accesslog/writer.h"
 #include "controlplane/core/drain.h"
+#include "controlplane/core/lifetime_job.h"
 #include "controlplane/core/reloader.h"
 #include "controlplane/core/retainer.h"
 #include "controlplane/core/snapshotter.h"
@@ -103,7 +104,8 @@ static int create_jobs(struct control *control, struct error *error)
     if (!control->events)
         return -ENOMEM;
     control->retainer = retainer_create(control);
-    if (!control->retainer)
+    control->lifetimes = lifetime_job_create(control);
+    if (!control->retainer || !control->lifetimes)
         return -ENOMEM;
     control->errands = errands_create(control->events, params->dataplane);
     /* It loads the learners, so it follows their jobs; and steering starts from what it loads. */
@@ -143,6 +145,7 @@ void control_follow_reload(struct control *control, const int *former)
     steering_reconfigure(control->steering, &steering, former);
     retainer_follow_reload(control->retainer, former);
     snapshotter_follow_reload(control->snapshotter);
+    lifetime_job_reconfigure(control->lifetimes);
     access_log_reconfigure(control->access_log, control->params.config);
 }
 
@@ -181,6 +184,7 @@ void control_destroy(struct control *control)
     drain_destroy(control->drain);
     steering_destroy(control->steering);
     retainer_destroy(control->retainer);
+    lifetime_job_destroy(control->lifetimes);
     errands_destroy(control->errands);
     allocator_destroy(control->params.allocator);
     reloader_destroy(control->reloader);

@@ -29,6 +29,7 @@ struct control {
     struct errands *errands;
     struct retainer *retainer;
     struct steering *steering;
+    struct lifetime_job *lifetimes;
     struct reloader *reloader;
     struct drain *drain;
     struct snapshotter *snapshotter;

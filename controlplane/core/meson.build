@@ -5,6 +5,7 @@ core_sources = files(
   'drain.c',
   'errands.c',
   'learners.c',
+  'lifetime_job.c',
   'purger.c',
   'reloader.c',
   'retainer.c',

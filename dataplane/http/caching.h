@@ -33,7 +33,9 @@ _Static_assert(sizeof(struct http_freshness) <= 24, "every object carries one");
     X(UNSTORABLE_VARY, "vary")                                                                     \
     X(UNSTORABLE_PARTIAL, "partial")                                                               \
     X(UNSTORABLE_FIELDS, "too-many-fields")                                                        \
-    X(UNSTORABLE_NO_LIFETIME, "no-lifetime")
+    X(UNSTORABLE_NO_LIFETIME, "no-lifetime")                                                       \
+    X(UNSTORABLE_COOKIE, "cookie") /* these two are not from http_assess */                        \
+    X(UNSTORABLE_LEARNED, "learned")
 
 enum http_storability {
 #define X(name, token) HTTP_##name,

@@ -185,6 +185,7 @@ static bool answer_plain_hit(struct server *server, const struct arrival *arriva
                     latency);
     server_touch(server, object);
     samples_note(server->samples, object, true);
+    lifetimes_note_hit(&server->lifetimes, object);
     arrival->client->operations->respond(arrival->client, &reply);
     arrival->client->operations->finish(arrival->client, true);
     return true;

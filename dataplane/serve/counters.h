@@ -35,6 +35,7 @@
     X(http2_refused_streams, TOTAL, "HTTP/2 streams refused for want of memory")                   \
     X(http2_send_timeouts, TOTAL, "HTTP/2 streams reset at limits.send_timeout")                   \
     X(access_log_dropped, TOTAL, "Access log lines dropped because the writer had fallen behind")  \
+    X(lifetime_samples_dropped, TOTAL, "Route samples that the control core had no room for")      \
     X(samples_dropped, TOTAL, "Key samples that the control core had no room for")
 
 struct serve_counters {

@@ -97,6 +97,7 @@ static int append_input(struct fetch *fetch, struct body *body)
             return -ENOSPC;
         input.length = MIN_OF(input.length, body->length - body->filled);
         size_t taken = body_append(body, &fetch->end, fetch->arena, input);
+        lifetimes_see_body(fetch->query, (struct span){input.data, taken});
         upstream_consume(fetch->upstream, taken);
         counter_add(&query_counters(fetch->query)->upstream_bytes, taken);
         if (taken < input.length)
@@ -244,6 +245,7 @@ enum step_result fill_whole(struct fetch *fetch)
     }
     if (result < 0)
         return STEP_DONE;
+    lifetimes_end_body(fetch->query, true);
     complete(fetch);
     return fetch_go_to(fetch, fill_drain);
 }

@@ -12,6 +12,7 @@ serve_sources = files(
   'http2/links.c',
   'http2/respond.c',
   'http2/upload.c',
+  'lifetimes.c',
   'parts.c',
   'query.c',
   'relay.c',

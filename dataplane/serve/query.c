@@ -32,6 +32,7 @@ struct query *query_create(struct server *server, const struct arrival *arrival)
     query->bypass = arrival->bypass;
     query->client = stream_peer(arrival->stream);
     query->began = server_now(server);
+    query->watch = NULL;
     counter_increment(&query_counters(query)->open_queries);
     return query;
 }
@@ -41,6 +42,7 @@ void query_release(struct query *query)
     struct server *server = query->server;
     if (--query->references > 0)
         return;
+    lifetimes_end_body(query, false);
     if (server->parsed_query == query)
         server->parsed_query = NULL;
     counter_subtract(&query_counters(query)->open_queries, 1);

@@ -36,6 +36,7 @@ struct query {
     const char *bypass;
     struct address client;
     uint64_t began;
+    struct body_watch *watch; /* see lifetimes.h */
     char *heap_text;
     char inline_text[QUERY_INLINE_TEXT];
 };

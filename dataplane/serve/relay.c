@@ -54,10 +54,13 @@ static enum step_result relay_bodies(struct request *request)
         int result = room ? upstream_peek(request->upstream, &body) : -EAGAIN;
         if (result == -EAGAIN)
             return STEP_WAIT;
+        if (result == -ESHUTDOWN)
+            lifetimes_end_body(request->query, true);
         if (result < 0)
             return result == -ESHUTDOWN ? STEP_DONE : request_fail(request, OUTCOME_UNREACHABLE);
         struct piece piece = {.data = body.data, .length = MIN_OF(body.length, room)};
         request_write(request, &piece);
+        lifetimes_see_body(request->query, (struct span){piece.data, piece.length});
         upstream_consume(request->upstream, piece.length);
         counter_add(&query_counters(request->query)->upstream_bytes, piece.length);
         turn += piece.length;

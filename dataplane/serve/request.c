@@ -187,6 +187,7 @@ static enum step_result serve_hit(struct request *request, struct object *object
     counter_add(&request->server->counters.http_stale_served, is_stale);
     server_touch(request->server, object);
     samples_note(request->server->samples, object, true);
+    lifetimes_note_hit(&request->server->lifetimes, object);
     request->reads_slices = object->kind == OBJECT_SLICED;
     if (!request->reads_slices)
         request_count(request, true);

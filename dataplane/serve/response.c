@@ -80,15 +80,15 @@ enum http_storability response_assess(const struct fetch *fetch, const struct ht
 {
     const struct tenant_settings *tenant = query_tenant(fetch->query);
     uint64_t now = server_now(fetch->server);
-    return http_assess(response,
-                       &(struct http_exchange){.request = &fetch->query->rules,
-                                               .target = query_target(fetch->query),
-                                               .sent = MIN_OF(fetch->began, now),
-                                               .received = now,
-                                               .wall = clock_wall(),
-                                               .has_lifetime = tenant->has_lifetime,
-                                               .lifetime = tenant->lifetime},
-                       freshness);
+    struct http_exchange exchange = {.request = &fetch->query->rules,
+                                     .target = query_target(fetch->query),
+                                     .sent = MIN_OF(fetch->began, now),
+                                     .received = now,
+                                     .wall = clock_wall(),
+                                     .has_lifetime = tenant->has_lifetime,
+                                     .lifetime = tenant->lifetime};
+    return tenant->learns_lifetime ? lifetimes_assess(fetch, response, exchange, freshness)
+                                   : http_assess(response, &exchange, freshness);
 }
 
 /* Writes the object's text into scratch space. False if its variant cannot be named. */
@@ -265,6 +265,7 @@ static enum step_result take_whole(struct fetch *fetch, const struct upstream_re
             params->packed = body;
         if (fill_create(fetch, params, length, true) < 0)
             return fetch_fail(fetch, OUTCOME_OVERLOADED);
+        lifetimes_see_body(fetch->query, params->packed);
         if (params->packed.length > 0)
             upstream_consume(fetch->upstream, length);
         counter_add(&query_counters(fetch->query)->upstream_bytes, params->packed.length);

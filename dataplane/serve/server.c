@@ -32,7 +32,7 @@ struct server *server_create(const struct server_params *params)
     server->scratch_size = room_for_heads(LARGEST_HEAD_LIMIT, LARGEST_HEAD_LIMIT);
     server->outgoing = malloc(server->scratch_size);
     server->storing = malloc(server->scratch_size);
-    if (!server->outgoing || !server->storing ||
+    if (!server->outgoing || !server->storing || lifetimes_init(&server->lifetimes) < 0 ||
         pool_init(&server->query_pool, sizeof(struct query),
                   (size_t)params->max_requests + params->max_fetches) < 0 ||
         pool_init(&server->request_pool, sizeof(struct request), params->max_requests) < 0 ||
@@ -56,6 +56,7 @@ void server_destroy(struct server *server)
         return;
     while (!list_is_empty(&server->fetches))
         fetch_destroy(CONTAINER_OF(server->fetches.next, struct fetch, link));
+    lifetimes_release(&server->lifetimes);
     pool_release(&server->fetch_pool);
     pool_release(&server->request_pool);
     pool_release(&server->query_pool);

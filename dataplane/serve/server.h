@@ -4,6 +4,7 @@
 #include "dataplane/cache/cache.h"
 #include "dataplane/origin/upstream.h"
 #include "dataplane/serve/counters.h"
+#include "dataplane/serve/lifetimes.h"
 #include "dataplane/serve/samples.h"
 #include "dataplane/serve/tenants.h"
 
@@ -54,6 +55,7 @@ struct server {
     struct pool fetch_pool;
     struct serve_counters counters;
     struct tenant_counters tenant_counters[MAX_TENANT_IDS];
+    struct lifetimes lifetimes;
 
     /* Scratch space: nothing here outlives a step. Each buffer holds any head, under any limits. */
     size_t scratch_size;

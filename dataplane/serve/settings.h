@@ -25,6 +25,8 @@ struct tenant_settings {
 
     bool has_lifetime;
     uint64_t lifetime; /* for responses that state none */
+    bool learns_lifetime;
+    bool learns_in_shadow; /* and does not act on what it learns */
 
     uint64_t shortest_idle; /* that its retention may choose; 0 without retention */
 

@@ -13,6 +13,7 @@ static const struct command {
     {"cache", sim_cache_main, "What one cache would save on a trace or on access logs"},
     {"alloc", sim_alloc_main, "How the allocator divides a cache among tenants, and at what cost"},
     {"retention", sim_retention_main, "How long unused objects are worth keeping, by the prices"},
+    {"lifetime", sim_lifetime_main, "What learned freshness lifetimes cost, beside fixed ones"},
 };
 
 static void print_usage(FILE *stream)

@@ -3,5 +3,6 @@ sim_sources = files('main.c', 'output.c', 'plot.c', 'progress.c', 'sim.c', 'cach
 sim_deps = [eviction_dep, workload_dep, dependency('jansson')]
 subdir('alloc')
 subdir('retention')
+subdir('lifetime')
 
 tool_programs += [['berth-sim', sim_sources, sim_deps]]

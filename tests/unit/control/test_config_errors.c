@@ -71,7 +71,7 @@ Test(config_errors, features_that_berth_lacks_are_not_ignored)
 {
     check_all((const struct refusal[]){
         {LISTENER TENANT_WITH("parents: []"), "2: tenants[0].parents: ", "unknown key"},
-        {LISTENER TENANT_WITH("lifetime: learned"), "2: tenants[0].lifetime: ", "a duration"},
+        {LISTENER TENANT_WITH("lifetime: guessed"), "2: tenants[0].lifetime: ", "a duration"},
         {MINIMAL "state_dir: /x", "3: state_dir: ", "unknown key"},
         {MINIMAL "admin: {listen: x}", "3: admin.listen: ", "unknown key"},
         {ORIGIN("ftp://o"), "2: tenants[0].origins[0]: ", "use http:// or https://"},
