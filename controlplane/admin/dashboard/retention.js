@@ -22,20 +22,22 @@ const row = (tenant) => [
 ];
 
 function costChart(tenants) {
-  const series = tenants.filter(({learning}) => learning?.curve?.length > 1).map(({name, learning}) => ({
+  const measured = tenants.filter(({learning}) => learning?.curve?.length > 1);
+  const series = measured.map(({name, idle_seconds, learning}) => ({
     name,
     colour: colourOf(name),
     points: learning.curve.map((point) => [point.idle_seconds, point.cost]),
+    mark: idle_seconds <= learning.curve.at(-1).idle_seconds ? [idle_seconds, learning.expected.cost] : null,
   }));
   return series.length === 0 ? [] : [
-    note("The expected cost of 100,000 requests, by idle time."),
+    note("The expected cost of 100,000 requests, by idle time; a dot marks the choice."),
     lineChart({series, formatX: format.seconds, formatY: format.real}),
   ];
 }
 
 export default {
   title: "Retention",
-  summary: "How long unused objects are kept.",
+  summary: "How long unused objects are kept",
   source: "v1/retention",
   isShown: ({tenants}) => tenants.some(isOn),
   render: ({tenants}) => [
