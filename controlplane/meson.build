@@ -1,6 +1,7 @@
 subdir('allocation')
 subdir('lifetime')
 subdir('retention')
+subdir('routing')
 subdir('config')
 subdir('accesslog')
 subdir('snapshot')

@@ -30,6 +30,8 @@ static int assign_ids(struct changeover *changeover, struct dataplane_settings *
         int former = changeover->former[tenant] = find_former(old, settings->tenants[tenant].name);
         if (former >= 0) {
             settings->tenants[tenant].id = old->tenants[former].id;
+            parent_group_inherit(&settings->tenants[tenant].origins.parents,
+                                 &old->tenants[former].origins.parents);
             continue;
         }
         while (unused < MAX_TENANT_IDS && !is_free(changeover->dataplane, unused))

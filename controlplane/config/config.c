@@ -169,9 +169,18 @@ static int finish_state_dir(struct config *config, struct reader *reader)
 static int read_and_finish(struct config *config, struct reader *reader, const struct config *first)
 {
     static int (*const steps[])(struct config *, struct reader *) = {
-        config_finish_listeners, finish_cores,          finish_cache,     config_finish_tls,
-        config_finish_retention, config_finish_tenants, finish_name,      finish_admin,
-        finish_access_log,       config_finish_dpdk,    finish_state_dir,
+        config_finish_listeners,
+        finish_cores,
+        finish_cache,
+        config_finish_tls,
+        config_finish_retention,
+        config_finish_parents,
+        config_finish_tenants,
+        finish_name,
+        finish_admin,
+        finish_access_log,
+        config_finish_dpdk,
+        finish_state_dir,
     };
     config->path = region_format(&config->region, "%s", reader->file);
     int result = config->path ? reader_read(reader, &keys_root, config)
@@ -247,6 +256,7 @@ void config_free(struct config *config)
     if (!config)
         return;
     config_free_tls(config);
+    config_free_parents(config);
     region_free(&config->region);
     free(config);
 }

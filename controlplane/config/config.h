@@ -29,6 +29,13 @@ struct config_certificate {
     char *key;
 };
 
+/* How the certificates of origins, or of parents, are checked. */
+struct config_trust {
+    char *ca_file;
+    bool verifies;
+    struct tls_trust *loaded; /* a reference; NULL if none of them is secure */
+};
+
 /* One entry of `tenants`, whose halves go to the data plane and to the allocator. */
 struct config_tenant {
     struct tenant_settings settings;
@@ -37,8 +44,8 @@ struct config_tenant {
     struct retention_settings retention;
     struct config_certificate *certificates;
     unsigned certificate_count;
-    char *ca_file;
-    bool verifies_origins;
+    struct config_trust origin_trust;
+    struct config_trust parent_trust;
 };
 
 enum config_idle {

@@ -68,9 +68,16 @@ static const struct key certificate_keys[] = {
 
 #define TARGET struct config_tenant
 static const struct key origin_tls_keys[] = {
-    {"verify", VALUE(verifies_origins, boolean)},
-    {"ca_file", VALUE(ca_file, text)},
+    {"verify", VALUE(origin_trust.verifies, boolean)},
+    {"ca_file", VALUE(origin_trust.ca_file, text)},
     {"name", VALUE(settings.origins.tls_name, host)},
+    {0},
+};
+
+static const struct key parent_tls_keys[] = {
+    {"verify", VALUE(parent_trust.verifies, boolean)},
+    {"ca_file", VALUE(parent_trust.ca_file, text)},
+    {"name", VALUE(settings.origins.parents.tls_name, host)},
     {0},
 };
 
@@ -82,6 +89,11 @@ static const struct key tenant_keys[] = {
      .example = "[\"http://127.0.0.1:9000\"]"},
     {"origin_host", VALUE(settings.origin_host, authority)},
     {"origin_tls", SECTION(origin_tls_keys)},
+    {"parents",
+     LIST(settings.origins.parents.addresses, settings.origins.parents.count, MAX_PARENTS, origin)},
+    {"parent_policy", VALUE(settings.origins.parents.policy, choice), CHOICES(router_policy_names)},
+    {"parent_timeout", TIMEOUT(settings.origins.parents.timeout)},
+    {"parent_tls", SECTION(parent_tls_keys)},
     {"tls", ARRAY(certificates, certificate_count, TLS_MAX_CERTIFICATES),
      SECTION(certificate_keys)},
     {"ignore_query", LIST(settings.ignore_query, settings.ignore_query_count, 256, query_pattern)},
@@ -104,6 +116,12 @@ static void set_tenant_defaults(void *target)
                                                              .learning = LIFETIME_DEFAULTS,
                                                              .retention = RETENTION_DEFAULTS,
                                                              .verifies_origins = true};
+    *(struct config_tenant *)target =
+        (struct config_tenant){.share = ALLOCATION_TENANT_DEFAULTS,
+                               .retention = RETENTION_DEFAULTS,
+                               .settings.origins.parents = PARENT_GROUP_DEFAULT,
+                               .origin_trust.verifies = true,
+                               .parent_trust.verifies = true};
 }
 
 static const struct section port_section = {port_keys, set_port_defaults};
@@ -206,6 +224,7 @@ static const struct key root_keys[] = {
     {"tenants", ARRAY(tenants, tenant_count, MAX_TENANTS), .section = &tenant_section,
      .example = "[{name: video, hosts: [video.example], origins: [\"http://127.0.0.1:9000\"]}]"},
     {"name", VALUE(dataplane.serve.name, token)},
+    {"children", SUBNETS(dataplane.serve.children)},
     {"cores", SECTION(core_keys)},
     {"dpdk", FIXED, SECTION(dpdk_keys)},
     {"cache", SECTION(cache_keys)},

@@ -15,6 +15,7 @@ config_sources = files(
   'keys.c',
   'lifetime_keys.c',
   'listeners.c',
+  'parents.c',
   'reader.c',
   'region.c',
   'retention_keys.c',
@@ -25,6 +26,7 @@ config_sources = files(
   'values_subnet.c',
 )
 config_needs = [units_dep, allocation_dep, lifetime_dep, tls_dep, dependency('yaml-0.1')]
+config_needs = [units_dep, allocation_dep, router_dep, tls_dep, dependency('yaml-0.1')]
 config_dep = declare_dependency(
   link_with: static_library('config', config_sources, dependencies: config_needs),
   dependencies: config_needs)

@@ -16,7 +16,11 @@ int config_finish_listeners(struct config *config, struct reader *reader);
 int config_finish_tls(struct config *config, struct reader *reader);
 void config_free_tls(struct config *config);
 
-/* Needs the cache's slots, and the certificates. */
+/* Makes the routers of tenants with parents. */
+int config_finish_parents(struct config *config, struct reader *reader);
+void config_free_parents(struct config *config);
+
+/* Needs the cache's slots, the certificates and the routers. */
 int config_finish_tenants(struct config *config, struct reader *reader);
 
 /* For a reload. The first comes before the other steps, and the second after them. */

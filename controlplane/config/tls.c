@@ -1,4 +1,5 @@
-/* Loads certificates for clients and authorities for origins, so that --check proves them. */
+/* Loads certificates for clients and authorities for origins and parents, so that --check proves
+ * them. */
 #include "controlplane/config/steps.h"
 #include "dataplane/base/log.h"
 #include "dataplane/stream/tls/identity.h"
@@ -45,43 +46,80 @@ static int load_identity(struct config *config, struct reader *reader, unsigned 
     return 0;
 }
 
-static bool trusts_alike(const struct config_tenant *a, const struct config_tenant *b)
+static bool trusts_alike(const struct config_trust *a, const struct config_trust *b)
 {
-    return a->verifies_origins == b->verifies_origins &&
+    return a->verifies == b->verifies &&
            strcmp(a->ca_file ? a->ca_file : "", b->ca_file ? b->ca_file : "") == 0;
 }
 
-static int load_trust(struct config *config, struct reader *reader, unsigned index)
+/* A tenant's origins, or its parents. */
+struct servers {
+    const char *kind;
+    const struct origin_address *addresses;
+    unsigned count;
+    const char *tls_name;
+    struct config_trust *trust;
+};
+
+static struct tls_trust *find_alike(const struct config *config, const struct config_trust *trust)
 {
-    struct config_tenant *tenant = &config->tenants[index];
-    struct origin_group *group = &tenant->settings.origins;
-    const char *place = reader_path(reader, "tenants[%u].origin_tls", index);
+    for (unsigned i = 0; i < config->tenant_count; i++) {
+        const struct config_tenant *other = &config->tenants[i];
+        if (other->origin_trust.loaded && trusts_alike(trust, &other->origin_trust))
+            return other->origin_trust.loaded;
+        if (other->parent_trust.loaded && trusts_alike(trust, &other->parent_trust))
+            return other->parent_trust.loaded;
+    }
+    return NULL;
+}
+
+static int load_trust(struct config *config, struct reader *reader, unsigned index,
+                      struct servers servers)
+{
+    struct config_trust *trust = servers.trust;
+    const char *place = reader_path(reader, "tenants[%u].%s_tls", index, servers.kind);
     bool is_needed = false;
-    for (unsigned i = 0; i < group->count; i++)
-        is_needed |= group->origins[i].is_secure;
+    for (unsigned i = 0; i < servers.count; i++)
+        is_needed |= servers.addresses[i].is_secure;
     if (!is_needed && reader_has(reader, place))
-        return reader_fail(reader, place, "no origin of this tenant is https://; remove this key");
+        return reader_fail(reader, place, "no %s of this tenant is https://; remove this key",
+                           servers.kind);
     if (!is_needed)
         return 0;
-    if (tenant->ca_file && !tenant->verifies_origins)
+    if (trust->ca_file && !trust->verifies)
         return reader_fail(reader, place, "ca_file has no use with verify: false; remove one");
-    if (group->tls_name && group->tls_name[0] == '*')
+    if (servers.tls_name && servers.tls_name[0] == '*')
         return reader_fail(reader, place, "name is a wildcard; give one host");
 
-    for (unsigned earlier = 0; earlier < index; earlier++) {
-        const struct config_tenant *other = &config->tenants[earlier];
-        if (other->settings.origins.trust && trusts_alike(tenant, other)) {
-            group->trust = tls_trust_retain(other->settings.origins.trust);
-            return 0;
-        }
+    struct tls_trust *alike = find_alike(config, trust);
+    if (alike) {
+        trust->loaded = tls_trust_retain(alike);
+        return 0;
     }
     struct error cause = {"out of memory"};
-    const char *ca_path = tenant->ca_file ? config_path(config, reader, tenant->ca_file) : NULL;
-    if (ca_path || !tenant->ca_file)
-        group->trust = tls_trust_create(ca_path, tenant->verifies_origins, &cause);
-    return group->trust
+    const char *ca_path = trust->ca_file ? config_path(config, reader, trust->ca_file) : NULL;
+    if (ca_path || !trust->ca_file)
+        trust->loaded = tls_trust_create(ca_path, trust->verifies, &cause);
+    return trust->loaded
                ? 0
                : reader_fail(reader, reader_path(reader, "%s.ca_file", place), "%s", cause.message);
+}
+
+static int load_trusts(struct config *config, struct reader *reader, unsigned index)
+{
+    struct config_tenant *tenant = &config->tenants[index];
+    struct origin_group *origins = &tenant->settings.origins;
+    struct parent_group *parents = &origins->parents;
+    if (load_trust(config, reader, index,
+                   (struct servers){"origin", origins->origins, origins->count, origins->tls_name,
+                                    &tenant->origin_trust}) < 0 ||
+        load_trust(config, reader, index,
+                   (struct servers){"parent", parents->addresses, parents->count, parents->tls_name,
+                                    &tenant->parent_trust}) < 0)
+        return -EINVAL;
+    origins->trust = tenant->origin_trust.loaded;
+    parents->trust = tenant->parent_trust.loaded;
+    return 0;
 }
 
 /* The first listener with an HTTPS port, or NULL. */
@@ -100,7 +138,7 @@ int config_finish_tls(struct config *config, struct reader *reader)
 {
     bool has_certificate = false;
     for (unsigned i = 0; i < config->tenant_count; i++) {
-        if (load_identity(config, reader, i) < 0 || load_trust(config, reader, i) < 0)
+        if (load_identity(config, reader, i) < 0 || load_trusts(config, reader, i) < 0)
             return -EINVAL;
         has_certificate |= config->tenants[i].certificate_count > 0;
     }
@@ -118,6 +156,7 @@ void config_free_tls(struct config *config)
 {
     for (unsigned i = 0; i < config->tenant_count; i++) {
         tls_identity_free(config->tenants[i].settings.identity);
-        tls_trust_release(config->tenants[i].settings.origins.trust);
+        tls_trust_release(config->tenants[i].origin_trust.loaded);
+        tls_trust_release(config->tenants[i].parent_trust.loaded);
     }
 }

@@ -15,6 +15,11 @@ core_sources = files(
 )
 # It calls the data plane only through the headers of dataplane/, which the program links.
 core_needs = [config_dep, accesslog_dep, snapshot_dep, dependency('libevent')]
+  'routing_state.c',
+  'steering.c',
+)
+# It calls the data plane only through the headers of dataplane/, which the program links.
+core_needs = [config_dep, accesslog_dep, routing_dep, dependency('libevent')]
 core_dep = declare_dependency(
   link_with: static_library('core', core_sources, dependencies: core_needs),
   dependencies: core_needs)

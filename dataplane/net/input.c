@@ -206,7 +206,8 @@ static bool input_ipv6(struct net *net, struct packet *packet, uint64_t flags,
         return DROP(net, other_protocol);
     if (!packet->local || packet->local == &interface->link_local)
         return DROP(net, other_address);
-    return input_tcp(net, packet, flags, segment);
+    /* Intel's "good" only says that no error was seen, also where the device never looked. */
+    return input_tcp(net, packet, header[IPV6_NEXT_HEADER] == IPPROTO_TCP ? flags : 0, segment);
 }
 
 static const struct interface *find_interface(const struct network *network, unsigned port,

@@ -4,6 +4,7 @@
 
 #include "dataplane/http/conditional.h"
 #include "dataplane/serve/access.h"
+#include "dataplane/serve/children.h"
 #include "dataplane/serve/match.h"
 #include "dataplane/serve/request.h"
 #include "dataplane/serve/touch.h"
@@ -89,6 +90,8 @@ static int find_tenant(struct server *server, const struct arrival *arrival,
         return -EPERM;
     }
     int tenant = tenant_on_connection(server->tenants, target, arrival->stream);
+    if (children_may_have_sent(arrival->head) && !children_take_scheme(server, arrival, target))
+        tenant = -ENOENT;
     if (UNLIKELY(tenant < 0)) {
         counter_increment(&server->counters.http_misdirected);
         *answer = reply_refuse(
@@ -177,6 +180,8 @@ static bool answer_plain_hit(struct server *server, const struct arrival *arriva
     bool sends_body = reply.body == REPLY_BODY_FOLLOWS;
     text_add(&reply.head, object_prefix(object));
     reply_add_age(&reply, &(struct cache_status){0}, decision);
+    if (children_may_have_sent(arrival->head))
+        children_reward_hit(server, arrival, &reply.head);
     reply_add_stored_fields(&reply, server, object, sends_body ? object->packed_length : 0);
     if (sends_body && object->body && !add_blocks(&reply, object))
         return false;

@@ -3,20 +3,24 @@
 #include "dataplane/http/conditional.h"
 #include "dataplane/http/vary.h"
 #include "dataplane/http/writer.h"
+#include "dataplane/serve/children.h"
 #include "dataplane/serve/request.h"
 
 /* An origin that sends interim responses without end must not fill the client's buffers. */
 #define INTERIM_BURST 16
 
-struct object *claim_create(struct server *server, const struct key *key, struct span selector)
+struct object *claim_create(const struct fetch *fetch, const struct key *key, struct span selector)
 {
-    struct arena *arena = server->cache->store->small_transient;
+    struct arena *arena = fetch->server->cache->store->small_transient;
     struct body *body = body_create(arena, 0);
     if (!body)
         return NULL;
-    struct object *claim = object_create(
-        arena, &(struct object_params){
-                   .kind = OBJECT_CLAIM, .key = key, .selector = selector, .body = body});
+    struct object *claim =
+        object_create(arena, &(struct object_params){.kind = OBJECT_CLAIM,
+                                                     .key = key,
+                                                     .selector = selector,
+                                                     .freshness.born = (int64_t)fetch->ticket,
+                                                     .body = body});
     body_release(body);
     return claim;
 }
@@ -73,7 +77,7 @@ void fetch_succeed(struct fetch *fetch, struct object *object)
         /* The removal of a claim, even one never listed, tells it that the owner has answered. */
         struct key key = object_key(object);
         if (!fetch->claim && object_listing(object) == OBJECT_UNLISTED)
-            fetch->claim = claim_create(fetch->server, &key, (struct span){0});
+            fetch->claim = claim_create(fetch, &key, (struct span){0});
         leader->claim = fetch->claim ? object_retain(fetch->claim) : NULL;
         reader_open(&leader->reader, object);
         tell_leader(fetch, OUTCOME_READY);
@@ -109,8 +113,11 @@ void fetch_lose_leader(struct fetch *fetch)
 {
     /* The origin may act on the request, though nobody will hear that it did. */
     if (fetch->upstream && !http_method_is_safe(fetch->query->rules.method) &&
-        !fetch->leader->is_sending_body)
-        cache_invalidate(fetch->server->cache, &fetch->query->key, clock_now());
+        !fetch->leader->is_sending_body) {
+        const struct key *key = &fetch->query->key;
+        origins_note_write(fetch->server->origins, key->tenant, key->digest);
+        cache_invalidate(fetch->server->cache, key, clock_now());
+    }
     fetch->leader = NULL;
     if (!fetch->is_shared)
         fetch_destroy(fetch);
@@ -176,6 +183,8 @@ static enum step_result await_head(struct fetch *fetch)
             return STEP_WAIT;
         if (result < 0)
             return fetch_fail(fetch, outcome_of(result));
+        if (leader)
+            leader->reward = response.reward;
         if (response.head->status >= 200 || response.head->status == 101)
             return fetch->run.sliced ? slices_judge(fetch, &response)
                                      : response_judge(fetch, &response);
@@ -223,6 +232,7 @@ static enum step_result ask(struct fetch *fetch)
     const struct http_head *head = query_head(query);
     struct upstream_request request = {
         .tenant = query->key.tenant,
+        .parents = children_ask_parents(fetch),
         .idempotent = http_method_is_idempotent(head->method),
         .is_head = head->method == HTTP_HEAD && !fetch->is_rewritten,
         .upgrade = query->framing.upgrade,
@@ -283,6 +293,7 @@ struct fetch *fetch_create(struct query *query)
                             .waiter.wake = on_change,
                             .step = await_claim,
                             .server = server,
+                            .ticket = children_ticket(query),
                             .query = query_retain(query)};
     list_init(&fetch->task.link);
     list_init(&fetch->waiter.link);
@@ -302,7 +313,7 @@ static void claim_key(struct fetch *fetch, const struct fetch_params *params)
         !http_write_selector_like(&selector, object_selector(params->variant),
                                   query_head(fetch->query)))
         return;
-    fetch->claim = claim_create(server, &fetch->query->key, text_span(&selector));
+    fetch->claim = claim_create(fetch, &fetch->query->key, text_span(&selector));
     fetch->is_shared = fetch->claim != NULL;
     if (fetch->claim)
         cache_claim(server->cache, fetch->claim, params->chain);

@@ -52,6 +52,7 @@ struct fetch {
     struct object *claim; /* until its followers have been told */
     struct object *stale;
     uint64_t began;
+    uint64_t ticket;         /* see children.h */
     struct http_range range; /* what we ask for; `end` is 0 for all of it */
     bool is_rewritten;
     bool is_shared;
@@ -93,7 +94,7 @@ struct fetch *fetch_create(struct query *query);
 enum step_result fetch_watch(struct fetch *fetch, struct body *body, uint32_t changes);
 
 /* NULL if memory is short. */
-struct object *claim_create(struct server *server, const struct key *key, struct span selector);
+struct object *claim_create(const struct fetch *fetch, const struct key *key, struct span selector);
 
 /* Tells a claim's followers that it brought nothing, delists it, and drops the reference. */
 void claim_fail(struct server *server, struct object **claim, enum outcome outcome);

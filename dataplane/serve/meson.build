@@ -1,6 +1,7 @@
 serve_sources = files(
   'access.c',
   'arrivals.c',
+  'children.c',
   'deliver.c',
   'fetch.c',
   'fill.c',

@@ -1,4 +1,5 @@
 /* Finds, for a request that reads an object, the part of the body that holds its next byte. */
+#include "dataplane/serve/children.h"
 #include "dataplane/serve/fetch.h"
 #include "dataplane/serve/match.h"
 #include "dataplane/serve/request.h"
@@ -67,7 +68,7 @@ static struct object *acquire_slice(struct request *request, uint64_t start)
         samples_note(server->samples, match.object, true);
         return object_retain(match.object);
     }
-    if (match.claim) {
+    if (match.claim && children_may_wait(request->query, match.claim)) {
         /* Relaxed: the announcement orders it for the fetch, which waits for this. */
         if (!__atomic_exchange_n(&match.claim->body->wanted, true, __ATOMIC_RELAXED))
             cache_announce(server->cache, match.claim->body);
@@ -77,7 +78,8 @@ static struct object *acquire_slice(struct request *request, uint64_t start)
         return NULL;
     request->fetched_slices = true;
     return slices_fetch(request->query, sliced, index, chain,
-                        request->reader.attempts < MAX_ATTEMPTS - 1 && !request->query->rules.no_store);
+                        !match.claim && request->reader.attempts < MAX_ATTEMPTS - 1 &&
+                            !request->query->rules.no_store);
 }
 
 /*

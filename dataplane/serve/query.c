@@ -30,6 +30,7 @@ struct query *query_create(struct server *server, const struct arrival *arrival)
     query->framing = arrival->framing;
     query->rules = arrival->rules;
     query->bypass = arrival->bypass;
+    query->is_signalled = http_has(arrival->head, HTTP_FIELD_BERTH_ROUTING);
     query->client = stream_peer(arrival->stream);
     query->began = server_now(server);
     query->watch = NULL;

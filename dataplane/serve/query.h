@@ -34,6 +34,7 @@ struct query {
     struct http_framing framing;
     struct http_request_rules rules;
     const char *bypass;
+    bool is_signalled; /* it has a Berth-Routing field */
     struct address client;
     uint64_t began;
     struct body_watch *watch; /* see lifetimes.h */

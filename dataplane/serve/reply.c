@@ -88,6 +88,7 @@ struct answer reply_refuse(struct server *server, struct client *client,
         text_add(&reply.head, SPAN("Allow: GET, HEAD, POST, PUT, DELETE, PATCH, OPTIONS\r\n"));
     if (refusal->status == 503)
         text_add(&reply.head, SPAN("Retry-After: 1\r\n"));
+    text_add(&reply.head, refusal->fields);
     if (refusal->forwarded)
         reply_add_cache_status(
             &reply, &(struct cache_status){.forwarded = refusal->forwarded, .detail = "failed"}, 0);

@@ -75,6 +75,7 @@ struct refusal {
     const char *forwarded; /* as in cache_status, if the request went upstream */
     bool omit_body;
     bool is_last;
+    struct span fields; /* optional: further lines of the head */
 };
 
 /* What a client has been sent. */

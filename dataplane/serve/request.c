@@ -4,6 +4,7 @@
 
 #include "dataplane/http/writer.h"
 #include "dataplane/serve/access.h"
+#include "dataplane/serve/children.h"
 #include "dataplane/serve/fetch.h"
 #include "dataplane/serve/match.h"
 #include "dataplane/serve/touch.h"
@@ -127,6 +128,7 @@ static void note_answer(struct request *request, struct answer answer)
 void request_respond(struct request *request, struct reply *reply)
 {
     note_answer(request, (struct answer){reply_status(reply), 0});
+    children_reward(request, &reply->head);
     request->client->operations->respond(request->client, reply);
 }
 
@@ -146,7 +148,11 @@ enum step_result request_refuse(struct request *request, unsigned status, const 
     }
     if (request->status.forwarded)
         request_count(request, false);
+    char buffer[SIGNAL_MAX_BYTES];
+    struct text fields = text_in(buffer, sizeof(buffer));
+    children_reward_refusal(request->query, &fields);
     struct refusal refusal = {.status = status,
+                              .fields = text_span(&fields),
                               .text = text,
                               .forwarded = request->status.forwarded,
                               .omit_body = request->query->rules.method == HTTP_HEAD};
@@ -335,7 +341,8 @@ static enum step_result miss(struct request *request, const struct match *match,
     }
 
     enum hint hint = hints_get(server->cache->store->hints, query->key.digest, server_now(server));
-    bool collapses = may_collapse(request, hint);
+    bool collapses =
+        may_collapse(request, hint) && (!match->claim || children_may_wait(query, match->claim));
     /* A request that has looped back would wait for itself. */
     if (collapses && match->claim && !has_looped(request)) {
         request->waits++;
@@ -383,7 +390,8 @@ enum step_result request_look_up(struct request *request)
     enum http_use use = object
                             ? http_decide(&object->freshness, &query->rules, server_now(server)).use
                             : HTTP_USE_VALIDATE;
-    if (use == HTTP_USE_VALIDATE)
+    /* Caches in a loop would renew their stale copies from each other, without end. */
+    if (use == HTTP_USE_VALIDATE || (use == HTTP_USE_REVALIDATE && has_looped(request)))
         return miss(request, &match, chain);
     if (use == HTTP_USE_REVALIDATE && !match.claim && !query->rules.authorized &&
         !query->rules.no_store && object_progress(object).state == BODY_COMPLETE)

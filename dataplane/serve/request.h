@@ -42,6 +42,7 @@ struct request {
     struct upstream *upstream; /* of a response that it relays */
     enum outcome outcome;
     struct cache_status status;
+    struct reward reward; /* of the response that its fetch got */
     struct answer answer;
     struct span withheld; /* fields for this client only; owned */
     uint8_t lookups;

@@ -46,6 +46,7 @@ static enum step_result relay(struct fetch *fetch, const struct upstream_respons
 static void invalidate(struct server *server, const struct key *key, uint64_t time)
 {
     counter_increment(&server->counters.http_invalidations);
+    origins_note_write(server->origins, key->tenant, key->digest);
     cache_invalidate(server->cache, key, time);
 }
 

@@ -48,6 +48,7 @@ struct serve_settings {
     uint64_t slice;         /* larger bodies are stored in slices of this size */
     struct subnets proxies; /* whose connections begin with a PROXY header */
     bool logs_access;
+    struct subnets children; /* the caches that may have this one as a parent */
 };
 
 #define SERVE_SETTINGS_DEFAULT                                                                     \

@@ -145,7 +145,7 @@ static enum step_result claim_next(struct fetch *fetch)
         struct object *chain = cache_find(server->cache, key.digest);
         struct match match = match_chain(chain, &key, NULL);
         if (!match.object && !match.claim)
-            fetch->run.next = claim_create(server, &key, (struct span){0});
+            fetch->run.next = claim_create(fetch, &key, (struct span){0});
         if (fetch->run.next)
             cache_claim(server->cache, fetch->run.next, chain);
     }
@@ -240,7 +240,7 @@ struct object *slices_fetch(struct query *query, struct object *sliced, uint64_t
 
     struct slice_name name;
     struct key key = slice_key(fetch, index, &name);
-    fetch->claim = claim_create(fetch->server, &key, (struct span){0});
+    fetch->claim = claim_create(fetch, &key, (struct span){0});
     if (!fetch->claim) {
         fetch_destroy(fetch);
         return NULL;

@@ -14,6 +14,7 @@ static const struct command {
     {"alloc", sim_alloc_main, "How the allocator divides a cache among tenants, and at what cost"},
     {"retention", sim_retention_main, "How long unused objects are worth keeping, by the prices"},
     {"lifetime", sim_lifetime_main, "What learned freshness lifetimes cost, beside fixed ones"},
+    {"routing", sim_routing_main, "How soon caches learn which of their parents lead to an origin"},
 };
 
 static void print_usage(FILE *stream)

@@ -4,5 +4,6 @@ sim_deps = [eviction_dep, workload_dep, dependency('jansson')]
 subdir('alloc')
 subdir('retention')
 subdir('lifetime')
+subdir('routing')
 
 tool_programs += [['berth-sim', sim_sources, sim_deps]]

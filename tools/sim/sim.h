@@ -14,6 +14,7 @@ int sim_cache_main(int argc, char **argv);
 int sim_alloc_main(int argc, char **argv);
 int sim_retention_main(int argc, char **argv);
 int sim_lifetime_main(int argc, char **argv);
+int sim_routing_main(int argc, char **argv);
 
 /* Prints the error, with a pointer to --help after wrong usage, and returns `status`. */
 int sim_fail(const char *command, enum sim_status status, const struct error *error);
