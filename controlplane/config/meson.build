@@ -25,8 +25,7 @@ config_sources = files(
   'values_network.c',
   'values_subnet.c',
 )
-config_needs = [units_dep, allocation_dep, lifetime_dep, tls_dep, dependency('yaml-0.1')]
-config_needs = [units_dep, allocation_dep, router_dep, tls_dep, dependency('yaml-0.1')]
+config_needs = [units_dep, allocation_dep, lifetime_dep, router_dep, tls_dep, dependency('yaml-0.1')]
 config_dep = declare_dependency(
   link_with: static_library('config', config_sources, dependencies: config_needs),
   dependencies: config_needs)

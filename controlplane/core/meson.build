@@ -9,17 +9,13 @@ core_sources = files(
   'purger.c',
   'reloader.c',
   'retainer.c',
+  'routing_state.c',
   'saving.c',
   'snapshotter.c',
   'steering.c',
 )
 # It calls the data plane only through the headers of dataplane/, which the program links.
-core_needs = [config_dep, accesslog_dep, snapshot_dep, dependency('libevent')]
-  'routing_state.c',
-  'steering.c',
-)
-# It calls the data plane only through the headers of dataplane/, which the program links.
-core_needs = [config_dep, accesslog_dep, routing_dep, dependency('libevent')]
+core_needs = [config_dep, accesslog_dep, routing_dep, snapshot_dep, dependency('libevent')]
 core_dep = declare_dependency(
   link_with: static_library('core', core_sources, dependencies: core_needs),
   dependencies: core_needs)

@@ -70,7 +70,6 @@ Test(config_errors, keys)
 Test(config_errors, features_that_berth_lacks_are_not_ignored)
 {
     check_all((const struct refusal[]){
-        {LISTENER TENANT_WITH("parents: []"), "2: tenants[0].parents: ", "unknown key"},
         {LISTENER TENANT_WITH("lifetime: guessed"), "2: tenants[0].lifetime: ", "a duration"},
         {LISTENER TENANT_WITH("siblings: []"), "2: tenants[0].siblings: ", "unknown key"},
         {LISTENER TENANT_WITH("parents: [p, \"http://P:80\"]"),
@@ -79,7 +78,6 @@ Test(config_errors, features_that_berth_lacks_are_not_ignored)
          "2: tenants[0].parent_timeout: ", "has no parents"},
         {LISTENER TENANT_WITH("parents: p, parent_tls: {verify: false}"),
          "2: tenants[0].parent_tls: ", "no parent of this tenant is https://"},
-        {LISTENER TENANT_WITH("lifetime: learned"), "2: tenants[0].lifetime: ", "a duration"},
         {MINIMAL "state_dir: /x", "3: state_dir: ", "unknown key"},
         {MINIMAL "admin: {listen: x}", "3: admin.listen: ", "unknown key"},
         {ORIGIN("ftp://o"), "2: tenants[0].origins[0]: ", "use http:// or https://"},
