@@ -359,6 +359,9 @@ void lfu_reinsert(struct lfu *lfu, const struct lfu_node *old, struct lfu_node *
         node->stamp = old->stamp;
         unsigned pending = pending_of(old) + pending_of(node);
         set_pending(node, MIN_OF(pending, LFU_MAX_PENDING));
+        /* Relaxed, as the pending hits are. */
+        __atomic_store_n(&node->tally, __atomic_load_n(&old->tally, __ATOMIC_RELAXED),
+                         __ATOMIC_RELAXED);
     }
     enter(lfu, node, size);
 }

@@ -24,6 +24,7 @@ struct lfu_node {
     uint8_t size_high;
     uint8_t pending;
     uint8_t flags;
+    uint8_t tally;  /* atomic: see tally.h. The LFU only hands it on to a successor */
     uint32_t level; /* its count, in a form that decay leaves unchanged */
     uint32_t stamp; /* when it left the window, or hits were last folded in */
 };
