@@ -1,6 +1,7 @@
 #include "dataplane/restoration.h"
 
 #include "dataplane/cache/idle.h"
+#include "dataplane/cache/tally.h"
 #include "dataplane/http/conditional.h"
 #include "dataplane/http/hop.h"
 #include "dataplane/http/parser.h"
@@ -174,6 +175,14 @@ static struct object *create_with_body(struct restoration *restoration, struct a
     return object;
 }
 
+static uint8_t tally_for(uint64_t hits)
+{
+    uint8_t tally = 0;
+    while (tally < UINT8_MAX && tally_hits(&tally) < hits)
+        tally++;
+    return tally;
+}
+
 /* Returns the object, which only the store holds, or NULL. */
 static struct object *list(struct restoration *restoration, struct object_params params,
                            const struct saved_object *saved, struct span bytes)
@@ -189,6 +198,7 @@ static struct object *list(struct restoration *restoration, struct object_params
     if (!object)
         return NULL;
     idle_stamp(object, saved->used);
+    object->node.tally = tally_for(saved->hits);
     bool is_listed = shard_restore(shard, object, saved->heat);
     if (is_listed && !is_packed && params.kind != OBJECT_SLICED) {
         restoration->filling = object_retain(object);

@@ -13,6 +13,7 @@ struct saved_object {
     unsigned tenant;       /* an id */
     uint64_t length;       /* of the body, or of the slice */
     double heat;
+    uint64_t hits; /* for operators; see cache/tally.h */
     int64_t used;
     uint64_t version; /* what a sliced response and its slices have in common */
     uint64_t start;   /* of a slice within its body */

@@ -1,6 +1,7 @@
 #include "controlplane/core/learners.h"
 
 #include "controlplane/allocation/succession.h"
+#include "controlplane/core/lifetime_job.h"
 #include "controlplane/core/retainer.h"
 
 static void save_allocation(const struct control *control, struct packer *out)
@@ -16,6 +17,7 @@ static int load_allocation(struct control *control, struct span saved, struct er
 const struct learner learners[] = {
     {"allocation", save_allocation, load_allocation},
     {"retention", retainer_save, retainer_load},
+    {"lifetime", lifetime_job_save, lifetime_job_load},
     {0},
 };
 

@@ -5,6 +5,7 @@
 
 #include "controlplane/snapshot/records.h"
 #include "dataplane/cache/idle.h"
+#include "dataplane/cache/tally.h"
 
 /* Damage costs the objects of a section, and a reader holds one in memory. */
 #define SECTION_SIZE (256 * KIB)
@@ -75,6 +76,7 @@ static struct saved_object describe(const struct draft *draft, const struct pick
                                  .tenant = object->tenant,
                                  .length = object_length(object),
                                  .heat = picked->heat,
+                                 .hits = tally_hits(&object->node.tally),
                                  .used = (int64_t)(now - idle_time(object, now)),
                                  .port = object->port,
                                  .is_secure = object->is_secure,

@@ -42,6 +42,7 @@ void record_pack(struct packer *out, const struct saved_object *saved, uint64_t 
     pack_u32(out, saved->tenant);
     pack_u64(out, saved->length);
     pack_real(out, saved->heat);
+    pack_u64(out, saved->hits);
     pack_u64(out, moment - (uint64_t)saved->used);
     pack_u64(out, saved->version);
     if (saved->kind == OBJECT_PART)
@@ -100,6 +101,7 @@ int record_unpack(struct saved_object *saved, struct span description,
     saved->tenant = unpack_u32(&in);
     saved->length = unpack_u64(&in);
     saved->heat = unpack_real(&in);
+    saved->hits = unpack_u64(&in);
     uint64_t idle = unpack_ago(&in, passage);
     saved->used = (int64_t)passage->now - (int64_t)MIN_OF(idle, LONGEST_IDLE);
     saved->version = unpack_u64(&in);
