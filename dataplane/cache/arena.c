@@ -17,6 +17,7 @@
 
 /* One DPDK allocation must fit in one memory segment list. */
 #define REGION_LIMIT GIB
+#define SMALLEST_REGION (16 * MIB)
 #define REGION_ALIGNMENT 4096
 /* Keeps small the steps in which jemalloc asks for memory, so that a region's end is used too. */
 #define GROWTH_LIMIT (2 * MIB)
@@ -135,28 +136,46 @@ static void add_region(struct arena *arena, char *start, size_t size)
     arena->regions[arena->region_count++] = (struct region){start, start, start + size};
 }
 
-struct arena *arena_create_dpdk(uint64_t size, int numa_node, struct error *error)
+static uint64_t aligned_down(uint64_t size)
 {
-    unsigned count = (size + REGION_LIMIT - 1) / REGION_LIMIT;
-    struct arena *arena = arena_new(count, true, error);
-    if (!arena)
-        return NULL;
-    size_t region_size = size / count / REGION_ALIGNMENT * REGION_ALIGNMENT;
-    while (arena->region_count < count) {
+    return size / REGION_ALIGNMENT * REGION_ALIGNMENT;
+}
+
+/* What is left at the end of a segment list or a node is had by asking for less at a time. */
+static bool reserve_regions(struct arena *arena, uint64_t size, uint64_t region_size, int numa_node)
+{
+    while (size > 0) {
+        region_size = MIN_OF(region_size, size);
         char *start = rte_malloc_socket("objects", region_size, REGION_ALIGNMENT, numa_node);
         if (!start)
             start = rte_malloc("objects", region_size, REGION_ALIGNMENT);
-        if (!start) {
-            error_format(error,
-                         "too little memory for the cache: cannot reserve %" PRIu64
-                         " MiB for one worker; lower cache.size or raise vm.nr_hugepages",
-                         (uint64_t)(size / MIB));
-            arena_destroy(arena);
-            return NULL;
+        if (start) {
+            add_region(arena, start, region_size);
+            size -= region_size;
+        } else if (region_size > SMALLEST_REGION) {
+            region_size = MAX_OF(aligned_down(region_size / 2), SMALLEST_REGION);
+        } else {
+            return false;
         }
-        add_region(arena, start, region_size);
     }
-    return register_with_jemalloc(arena, error);
+    return true;
+}
+
+struct arena *arena_create_dpdk(uint64_t size, int numa_node, struct error *error)
+{
+    unsigned count = (size + REGION_LIMIT - 1) / REGION_LIMIT;
+    struct arena *arena = arena_new(size / SMALLEST_REGION + 1, true, error);
+    if (!arena)
+        return NULL;
+    uint64_t region_size = aligned_down(size / count);
+    if (reserve_regions(arena, region_size * count, region_size, numa_node))
+        return register_with_jemalloc(arena, error);
+    error_format(error,
+                 "too little memory for the cache: cannot reserve %" PRIu64
+                 " MiB for one worker; lower cache.size or raise vm.nr_hugepages",
+                 (uint64_t)(size / MIB));
+    arena_destroy(arena);
+    return NULL;
 }
 
 struct arena *arena_create_plain(uint64_t size, struct error *error)

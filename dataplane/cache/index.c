@@ -51,6 +51,10 @@ int index_init(struct index *index, uint32_t capacity, struct rte_rcu_qsbr *rcu,
     };
     *index = (struct index){.capacity = capacity, .rcu = rcu, .retired = FIFO_OF(struct retired)};
     index->table = rte_hash_create(&parameters);
+    if (!index->table) {
+        parameters.socket_id = SOCKET_ID_ANY; /* the worker's own node is full */
+        index->table = rte_hash_create(&parameters);
+    }
     if (!index->table)
         return error_set(error, -ENOMEM,
                          "too little memory for an index of %u objects; lower cache.objects or "

@@ -1,5 +1,7 @@
 #include <criterion/criterion.h>
 
+#include <rte_malloc.h>
+
 #include "dataplane/base/random.h"
 #include "tests/unit/store/fixture.h"
 
@@ -66,4 +68,28 @@ Test(hints, are_kept_apart_and_fade)
     cr_assert_eq(hints_get(&hints, digest, 100 * SECOND), HINT_OVERSIZED);
     cr_assert_eq(hints_get(&hints, digest + (1ULL << 40), 100 * SECOND), HINT_NONE);
     cr_assert_eq(hints_get(&hints, digest, 200 * SECOND), HINT_NONE);
+}
+
+Test(arena, is_made_of_smaller_regions_when_no_large_one_is_left)
+{
+    struct store *store = fixture_open(1, MIB);
+    struct rte_malloc_socket_stats heap;
+    cr_assert_eq(rte_malloc_get_socket_stats(0, &heap), 0);
+    size_t half = heap.greatest_free_size / 2;
+    void *hole = rte_malloc(NULL, half, 0);
+    void *fence = rte_malloc(NULL, MIB, 0);
+    cr_assert(hole && fence);
+    rte_free(hole);
+
+    struct error error;
+    struct arena *arena = arena_create_dpdk(half * 3 / 2, 0, &error);
+    cr_assert_not_null(arena, "%s", error.message);
+    size_t taken = 0;
+    while (arena_take(arena, 12 * KIB))
+        taken += 12 * KIB;
+    cr_assert_gt(taken, half * 4 / 3);
+    cr_assert_null(arena_create_dpdk(half, 0, &error));
+    arena_destroy(arena);
+    rte_free(fence);
+    fixture_close(store);
 }
