@@ -196,8 +196,6 @@ static struct lifetime_view view_of(const struct lifetime_learner *learner,
         .name = {route->name, route->name_length},
         .is_name_cut = route->is_name_cut,
         .features = route_features(route, time, is_production(learner)),
-        .requests_a_minute =
-            route_features(route, time, false).requests_a_minute * learner->settings.time_scale,
         .revalidations = route->revalidations,
         .changes = route->changes,
         .has_decision = route->has_decision,
@@ -221,4 +219,9 @@ struct lifetime_view lifetime_view_at(const struct lifetime_learner *learner, ui
                                       uint64_t now)
 {
     return view_of(learner, &learner->table.routes[index], now);
+}
+
+uint64_t lifetime_requests_at(const struct lifetime_learner *learner, uint32_t index)
+{
+    return learner->table.routes[index].requests;
 }

@@ -20,7 +20,8 @@ const struct lifetime_settings *lifetime_settings_of(const struct lifetime_learn
 /* Only a response from the origin makes a route known. */
 void lifetime_observe(struct lifetime_learner *learner, const struct route_sample *sample);
 
-/* Trains on one batch, which takes about 0.1 ms, and returns true; or false if none is due. */
+/* Trains on one batch, which takes about 50 microseconds, and returns true; or false if none is
+ * due. */
 bool lifetime_train(struct lifetime_learner *learner, uint64_t now);
 
 /* Whether lifetime_decide has work. */
@@ -54,7 +55,6 @@ struct lifetime_view {
     struct span name; /* host and path; the learner's, until its next sample */
     bool is_name_cut;
     struct lifetime_features features;
-    double requests_a_minute; /* for all its copies, in real time */
     uint64_t revalidations;
     uint64_t changes;
     bool has_decision; /* else the rest is zero */
@@ -69,6 +69,7 @@ bool lifetime_view_route(const struct lifetime_learner *learner, uint64_t route,
                          struct lifetime_view *view);
 
 /* `index` is below the figure `routes`. */
+uint64_t lifetime_requests_at(const struct lifetime_learner *learner, uint32_t index);
 struct lifetime_view lifetime_view_at(const struct lifetime_learner *learner, uint32_t index,
                                       uint64_t now);
 
