@@ -99,9 +99,12 @@ static void replay(struct trainer *trainer, unsigned back)
         return;
     uint64_t start = trainer->remembered - (uint64_t)(back + 1) * BATCH;
     double returns[BATCH], later = 0;
+    for (unsigned i = 0; i < BATCH; i++)
+        returns[i] = trainer->memory[(start + i) % TRAINER_MEMORY].reward;
+    /* The rewards first, or a return would say little but how much of the episode is left. */
+    normalise(returns, BATCH);
     for (unsigned i = BATCH; i-- > 0;)
-        returns[i] = later =
-            trainer->memory[(start + i) % TRAINER_MEMORY].reward + DISCOUNT * later;
+        returns[i] = later = returns[i] + DISCOUNT * later;
     normalise(returns, BATCH);
     for (unsigned i = 0; i < BATCH; i++) {
         const struct trainer_experience *taken = &trainer->memory[(start + i) % TRAINER_MEMORY];

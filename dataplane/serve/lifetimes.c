@@ -184,15 +184,21 @@ static bool describe(const struct fetch *fetch, const struct http_head *response
     return true;
 }
 
+/* Whether it is a stored head that a 304, or the answer to a HEAD, has brought up to date. */
+static bool only_renews(const struct fetch *fetch, const struct http_head *response)
+{
+    return response == &fetch->server->merged_head;
+}
+
 /* A body says more than a validator, which may be a template's; but a large one is not waited for.
  */
 static bool is_worth_digesting(const struct fetch *fetch, const struct http_head *response,
                                const struct route_sample *sample, uint64_t length)
 {
     const struct server *server = fetch->server;
-    bool only_renews = response == &server->merged_head;
     bool is_large = length != HTTP_LENGTH_UNKNOWN && length > server->settings->slice;
-    return !only_renews && response->status != 206 && !(is_large && sample->version.validator);
+    return !only_renews(fetch, response) && response->status != 206 &&
+           !(is_large && sample->version.validator);
 }
 
 static void report(const struct fetch *fetch, const struct http_head *response,
@@ -246,6 +252,19 @@ static enum http_storability check_personal(const struct query *query,
                : HTTP_STORABLE;
 }
 
+/*
+ * Without a lifetime, a response with a validator can still save its body's next transfer, and is
+ * never stale. That is given up once validating has failed, for as long as the URL stays busy.
+ */
+static bool is_worth_validating(const struct fetch *fetch, const struct http_head *response,
+                                const struct route_sample *sample)
+{
+    if (!sample->version.validator || fetch->stale)
+        return sample->version.validator && only_renews(fetch, response);
+    return hints_get_cause(fetch->server->cache->store->hints, fetch->query->key.digest,
+                           sample->time) != HTTP_UNSTORABLE_LEARNED;
+}
+
 /* For a response that states no lifetime: gives it one, or says why it is not stored. */
 static enum http_storability choose(const struct fetch *fetch, const struct http_head *response,
                                     uint64_t *lifetime)
@@ -264,7 +283,9 @@ static enum http_storability choose(const struct fetch *fetch, const struct http
     sample.lifetime = decided_lifetime(fetch->server, sample.tenant, sample.route);
     report(fetch, response, &sample);
     *lifetime = sample.lifetime * SECOND;
-    return sample.lifetime > 0 ? HTTP_STORABLE : HTTP_UNSTORABLE_LEARNED;
+    return sample.lifetime > 0 || is_worth_validating(fetch, response, &sample)
+               ? HTTP_STORABLE
+               : HTTP_UNSTORABLE_LEARNED;
 }
 
 enum http_storability lifetimes_assess(const struct fetch *fetch, const struct http_head *response,
