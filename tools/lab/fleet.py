@@ -88,10 +88,11 @@ class Fleet:
         self.client.run("ip", "route", "add", "198.18.0.0/15", "via", "198.18.2.1")
         self.client.run("ip", "route", "add", "2001:db8::/32", "via", "2001:db8:2::1")
 
-    def begin_get(self, target: str, address: str = SERVICE) -> http.client.HTTPResponse:
+    def begin_get(self, target: str, address: str = SERVICE,
+                  timeout: float = 60) -> http.client.HTTPResponse:
         """On a new connection, which ends with the response. The body is left unread."""
         connection = http.client.HTTPConnection(TENANT_HOST)
-        with self.client.connect(address, 80, timeout=60) as connection.sock:
+        with self.client.connect(address, 80, timeout) as connection.sock:
             connection.request("GET", target, headers={"Connection": "close"})
             response = connection.getresponse()
         if response.status != 200:
