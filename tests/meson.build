@@ -5,10 +5,10 @@ unit_tests = []
 fuzz_targets = []
 foreach folder : ['base', 'net', 'tcp', 'http', 'eviction', 'store', 'origin', 'serve', 'tls', 'proxy',
                   'allocation', 'retention',
-                  'control', 'workload', 'replay']
+                  'control', 'snapshot', 'workload', 'replay']
   subdir('unit' / folder)
 endforeach
-foreach folder : ['packet', 'proxy', 'http']
+foreach folder : ['packet', 'proxy', 'http', 'snapshot']
   subdir('fuzz' / folder)
 endforeach
 
