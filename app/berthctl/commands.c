@@ -4,6 +4,8 @@
 
 #include "app/berthctl/drain.h"
 #include "app/berthctl/fleet.h"
+#include "app/berthctl/retention_views.h"
+#include "app/berthctl/snapshot_views.h"
 #include "app/berthctl/store_views.h"
 #include "app/berthctl/top.h"
 #include "app/berthctl/views.h"
@@ -104,6 +106,8 @@ static const struct command commands[] = {
     {"alloc unpin", "TENANT", "hand a tenant back to the policy", .word_count = 1,
      .path = "/v1/alloc/unpin", .is_post = true, .prepare = prepare_tenant, .view = view_allocation,
      .fleet_table = &fleet_allocation},
+    {"retention", "[--tenant NAME]", "how long unused objects are kept, and at what cost",
+     .options = TAKES(TENANT), .path = "/v1/retention", .view = view_retention},
     {"purge", "URL", "remove every variant and slice of one URL",
      .options = TAKES(PREFIX) | TAKES(TENANT) | TAKES(TAG), .word_count = ANY_NUMBER,
      .path = "/v1/purge", .is_post = true, .prepare = prepare_purge, .view = view_purge,
@@ -113,6 +117,8 @@ static const struct command commands[] = {
      .summary = "remove all of a tenant's objects, or those with a tag"},
     {"reload", .summary = "read the configuration again", .path = "/v1/reload", .is_post = true,
      .view = view_reload},
+    {"snapshot", .summary = "write the cache to state_dir", .path = "/v1/snapshot", .is_post = true,
+     .view = view_snapshot},
     {"drain", "[--wait [--grace TIME]]", "fail the health check, and let connections finish",
      .options = TAKES(WAIT) | TAKES(GRACE) | TAKES(CANCEL), .run = drain_run},
     {"drain", "--cancel", .summary = "return to service"},

@@ -6,6 +6,8 @@ berthctl_sources = files(
   'line.c',
   'main.c',
   'nodes.c',
+  'retention_views.c',
+  'snapshot_views.c',
   'store_views.c',
   'table.c',
   'top.c',

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "app/berthctl/fields.h"
+#include "app/berthctl/retention_views.h"
 #include "app/berthctl/table.h"
 
 #define RESPONSE_HEADINGS "REQUESTS", "STATUS", "SIZE", "AGE", "TTL", "STATE", "URL"
@@ -86,6 +87,9 @@ void view_explanation(const json_t *report)
     printf("%-*s%s\n", LABEL_WIDTH, "Key:", text_in(report, "key", "-"));
     printf("%-*s%s\n", LABEL_WIDTH, "State:", text_in(report, "state", "-"));
     print_wrapped("Why:", text_in(report, "why", "-"));
+    char words[256];
+    print_wrapped("Kept:",
+                  retention_in_words(json_object_get(report, "retention"), words, sizeof(words)));
     const json_t *variants = json_object_get(report, "variants");
     if (json_array_size(variants) > 0) {
         putchar('\n');

@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "app/berthctl/fields.h"
+#include "app/berthctl/snapshot_views.h"
 
 #define CURVE_COLUMNS 9
 
@@ -96,6 +97,7 @@ void view_status(const json_t *status)
            flag_in(status, "hugepages") ? "in" : "without");
     print_division(status);
     print_condition(status);
+    view_snapshot_status(json_object_get(status, "snapshots"));
     putchar('\n');
 
     struct table table =

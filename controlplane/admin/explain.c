@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "controlplane/admin/retention_report.h"
 #include "controlplane/admin/sightings.h"
 #include "controlplane/admin/verdict.h"
 
@@ -41,6 +42,8 @@ static json_t *describe(const struct inquiry *inquiry, unsigned tenant)
     report = with_text(report, "why", verdict.why);
     report = with_count(report, "slots", allocator_slots(params->allocator, tenant));
     report = with_count(report, "object_limit_bytes", inspection->quota);
+    report =
+        with(report, "retention", retention_explain(inquiry->control, tenant, inspection, now));
     report = with(report, "variants", describe_variants(inspection, now));
     return report;
 }

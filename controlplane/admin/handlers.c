@@ -88,6 +88,11 @@ static void on_purged(void *request, uint64_t objects)
     call_answer(request, json_pack("{s:I}", "purged", (json_int_t)objects));
 }
 
+static void on_purge_failed(void *request, const struct error *error)
+{
+    call_refuse(request, HTTP_SERVUNAVAIL, error->message);
+}
+
 int handle_purge(const struct call *call, struct error *error)
 {
     const char *url, *prefix, *name, *tag;
@@ -99,7 +104,8 @@ int handle_purge(const struct call *call, struct error *error)
                          "give one of \"url\", \"prefix\" and \"tenant\"; only \"tenant\" may have "
                          "a \"tag\" with it");
 
-    struct purge_request order = {.done = on_purged, .context = call->request};
+    struct purge_request order = {
+        .done = on_purged, .failed = on_purge_failed, .context = call->request};
     if (name) {
         int tenant = call_tenant(call, error);
         if (tenant < 0)

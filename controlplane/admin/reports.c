@@ -5,6 +5,7 @@
 #include "controlplane/accesslog/writer.h"
 #include "controlplane/admin/call.h"
 #include "controlplane/admin/json.h"
+#include "controlplane/admin/snapshot_report.h"
 #include "controlplane/core/drain.h"
 #include "controlplane/core/reloader.h"
 
@@ -139,6 +140,7 @@ json_t *report_status(const struct control *control, const struct admin_counters
     status = with_flag(status, "trusted", is_trusted);
     status = with_health(status, control);
     status = with(status, "reloads", describe_reloads(control, is_trusted));
+    status = with(status, "snapshots", report_snapshots(control, is_trusted));
     status = with(status, "access_log", describe_access_log(control));
     status = with(status, "admin",
                   named_counters(admin_counter_table, COUNT_OF(admin_counter_table),

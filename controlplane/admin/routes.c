@@ -5,7 +5,9 @@
 #include "controlplane/admin/explain.h"
 #include "controlplane/admin/handlers.h"
 #include "controlplane/admin/popular.h"
+#include "controlplane/admin/retention_report.h"
 #include "controlplane/admin/scrape.h"
+#include "controlplane/admin/snapshot_report.h"
 #include "dataplane/serve/tenants.h"
 
 enum access {
@@ -34,10 +36,12 @@ static const struct endpoint endpoints[] = {
     {"/v1/alloc/curves", ACCESS_PUBLIC, handle_curves, {NULL}},
     {"/v1/alloc/pin", ACCESS_CHANGE, handle_pin, {"tenant", "slots"}},
     {"/v1/alloc/unpin", ACCESS_CHANGE, handle_unpin, {"tenant"}},
+    {"/v1/retention", ACCESS_PUBLIC, retention_get, {"tenant"}},
     {"/v1/popular", ACCESS_PRIVATE, popular_get, {"tenant", "limit", "threshold"}},
     {"/v1/explain", ACCESS_PRIVATE, explain_get, {"url"}},
     {"/v1/purge", ACCESS_CHANGE, handle_purge, {"url", "prefix", "tenant", "tag"}},
     {"/v1/reload", ACCESS_CHANGE, handle_reload, {NULL}},
+    {"/v1/snapshot", ACCESS_CHANGE, handle_snapshot, {NULL}},
     {"/v1/drain", ACCESS_PUBLIC, handle_drain, {NULL}},
     {"/v1/drain", ACCESS_CHANGE, handle_begin_drain, {NULL}},
     {"/v1/drain/cancel", ACCESS_CHANGE, handle_cancel_drain, {NULL}},

@@ -4,6 +4,8 @@
 
 #include "controlplane/accesslog/writer.h"
 #include "controlplane/admin/metrics.h"
+#include "controlplane/admin/retention_report.h"
+#include "controlplane/admin/snapshot_report.h"
 #include "controlplane/core/drain.h"
 #include "controlplane/core/reloader.h"
 #include "dataplane/base/clock.h"
@@ -184,8 +186,10 @@ static void worker_metrics(struct metrics *metrics, const struct control *contro
 static void (*const sources[])(struct metrics *metrics, const struct control *control) = {
     daemon_metrics,
     reload_metrics,
+    snapshot_metrics,
     access_log_metrics,
     allocation_metrics,
+    retention_metrics,
     traffic_metrics,
     response_metrics,
     worker_metrics,

@@ -10,6 +10,7 @@
 
 import {costs, curves, decisions, slots} from "./allocation.js";
 import {explain, popular} from "./objects.js";
+import retention from "./retention.js";
 import {hitRatios, overview, savings, tenantTable} from "./traffic.js";
 
 export const panels = [
@@ -20,6 +21,7 @@ export const panels = [
   hitRatios,
   savings,
   decisions,
+  retention,
   tenantTable,
   popular,
   explain,
