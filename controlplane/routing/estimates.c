@@ -2,6 +2,9 @@
 
 #define FORM 1
 
+/* What a saved estimate counts for. */
+#define RESTORED_SAMPLES 8
+
 void estimates_save(const struct tenant_settings *tenants, unsigned count, struct packer *out)
 {
     bool has_begun = false;
@@ -10,7 +13,7 @@ void estimates_save(const struct tenant_settings *tenants, unsigned count, struc
         for (unsigned i = 0; i < group->count; i++) {
             const struct router_parent *parent = group->router->parents[i];
             /* One that is down may be back by the next start, and is then tried as a new one. */
-            if (!SHARED_GET(parent->is_known) || router_parent_is_down(parent))
+            if (SHARED_GET(parent->samples) == 0 || router_parent_is_down(parent))
                 continue;
             if (!has_begun)
                 pack_u32(out, FORM);
@@ -45,7 +48,7 @@ static bool read_all(const struct tenant_settings *tenants, unsigned count, stru
             parent) {
             SHARED_SET(parent->q, q);
             SHARED_SET(parent->latency, latency);
-            SHARED_SET(parent->is_known, true);
+            SHARED_SET(parent->samples, RESTORED_SAMPLES);
         }
     }
     return !in.failed;

@@ -101,7 +101,7 @@ static int use_nameservers(struct resolver *resolver)
         struct address address;
         const char *server = settings->nameservers[i];
         bool bare_ipv6 = address_parse(server, &address) == 0 && strchr(server, ':');
-        text_format(&list, bare_ipv6 ? "%s[%s]" : "%s%s", i > 0 ? "," : "", server);
+        text_format(&list, bare_ipv6 ? "%s[%s]:53" : "%s%s", i > 0 ? "," : "", server);
     }
     buffer[list.length] = '\0';
     return list.overflowed ? ARES_EBADSTR : ares_set_servers_ports_csv(resolver->channel, buffer);

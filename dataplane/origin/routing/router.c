@@ -100,7 +100,7 @@ double router_best_q(const struct router *router)
     double best = Q_LEAST;
     for (unsigned i = 0; i < router->count; i++) {
         const struct router_parent *parent = router->parents[i];
-        if (SHARED_GET(parent->is_known) && !router_parent_is_down(parent))
+        if (SHARED_GET(parent->samples) > 0 && !router_parent_is_down(parent))
             best = fmax(best, SHARED_GET(parent->q));
     }
     return best;

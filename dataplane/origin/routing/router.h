@@ -39,7 +39,7 @@ struct router_parent {
 
     double q;
     double latency;       /* from a request to its response's head */
-    uint64_t is_known;    /* `q` rests on an observation */
+    uint64_t samples;     /* on which `q` rests; 0: it is unknown */
     uint64_t chosen_at;   /* the tenant's count of decisions at the time */
     uint64_t observed_at; /* likewise */
 

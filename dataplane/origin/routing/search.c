@@ -6,6 +6,10 @@
  */
 #define CURIOSITY 3.0
 
+/* The benefit of the doubt after one sample, which may have met a stall. It falls as 1 / samples.
+ */
+#define DOUBT 250.0
+
 /* An estimate fades with the decisions made since, but one answer never outweighs it. */
 #define FASTEST_RATE 0.5
 
@@ -50,14 +54,15 @@ static double learned_score(const struct router *router, const struct router_par
                             uint64_t now)
 {
     uint64_t in_flight = SHARED_GET(parent->in_flight);
+    uint64_t samples = SHARED_GET(parent->samples);
     /* One request finds out about a new parent. It gets more only if all are new. */
-    if (!SHARED_GET(parent->is_known))
+    if (samples == 0)
         return in_flight == 0 ? SCORE_OF_NEW : -SCORE_OF_NEW - (double)in_flight;
     uint64_t neglect = since(SHARED_GET(parent->chosen_at), SHARED_GET(router->tenant->decisions));
     double score =
         SHARED_GET(parent->q) + CURIOSITY * (double)neglect / MAX_OF(router->count - 1, 1);
     return in_flight == 0
-               ? score
+               ? score + DOUBT / (double)samples
                : score - price_of_load(in_flight, IN_FLIGHT_UNIT) - price_of_stall(parent, now);
 }
 
@@ -156,12 +161,13 @@ static double learn(const struct router *router, struct router_parent *parent, d
 {
     uint64_t decisions = SHARED_GET(router->tenant->decisions);
     double age = (double)MAX_OF(since(SHARED_GET(parent->observed_at), decisions), 1);
-    double rate =
-        SHARED_GET(parent->is_known) ? fmin(1 - pow(1 - Q_LEARNING_RATE, age), FASTEST_RATE) : 1;
+    double fading = fmin(1 - pow(1 - Q_LEARNING_RATE, age), FASTEST_RATE);
+    uint64_t samples = SHARED_GET(parent->samples) + 1;
+    double rate = fmax(fading, 1 / (double)samples);
     double q = q_updated(SHARED_GET(parent->q), reward_bounded(value, Q_LEAST, Q_MOST), rate);
     SHARED_SET(parent->q, reward_bounded(q, Q_LEAST, Q_MOST)); /* against rounding */
     SHARED_SET(parent->observed_at, decisions);
-    SHARED_SET(parent->is_known, true);
+    SHARED_SET(parent->samples, samples);
     return rate;
 }
 
@@ -205,7 +211,7 @@ static void note_health(struct router_parent *parent, uint64_t now)
     SHARED_SET(parent->waiting_since, now);
     if (router_parent_is_down(parent)) {
         /* What its failures taught says nothing of the parent that has come back. */
-        SHARED_SET(parent->is_known, false);
+        SHARED_SET(parent->samples, 0);
         SHARED_SET(parent->strikes, 0);
         SHARED_SET(parent->pauses, 0);
     } else if (strikes > 0) {

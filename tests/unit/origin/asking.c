@@ -29,7 +29,6 @@ void asking_stop(void)
 
 static void create_origins(void)
 {
-    struct origin_group groups[] = {[LONE] = {asking.addresses, 1}, [PAIR] = {asking.addresses, 2}};
     struct origins_params params = {.kernel = rig.kernel,
                                     .wheel = &rig.wheel,
                                     .settings = &asking.settings,
@@ -37,11 +36,16 @@ static void create_origins(void)
     struct error error;
     asking.origins = origins_create(&params, &error);
     cr_assert_not_null(asking.origins, "%s", error.message);
-    cr_assert_eq(
-        origins_prepare(asking.origins, (const struct origin_group *[]){&groups[0], &groups[1]}, 2),
-        0);
-    origins_switch(asking.origins, &asking.settings);
     asking.counters = origins_counters(asking.origins);
+}
+
+void asking_switch(const struct origin_group *lone, const struct origin_group *pair)
+{
+    if (!asking.origins)
+        create_origins();
+    cr_assert_eq(origins_prepare(asking.origins, (const struct origin_group *[]){lone, pair}, 2),
+                 0);
+    origins_switch(asking.origins, &asking.settings);
 }
 
 static void count_wake(void *context UNUSED)
@@ -52,7 +56,8 @@ static void count_wake(void *context UNUSED)
 struct upstream *ask_with(struct upstream_request request)
 {
     if (!asking.origins)
-        create_origins();
+        asking_switch(&(struct origin_group){asking.addresses, .count = 1},
+                      &(struct origin_group){asking.addresses, .count = 2});
     request.wake = count_wake;
     unsigned wakes = asking.wakes;
     struct upstream *upstream = upstream_open(asking.origins, &request);

@@ -33,6 +33,9 @@ extern struct asking asking;
 void asking_start(void);
 void asking_stop(void);
 
+/* Gives LONE and PAIR other origins, as a reload does. NULL removes the tenant. */
+void asking_switch(const struct origin_group *lone, const struct origin_group *pair);
+
 struct upstream *ask_with(struct upstream_request request);
 struct upstream *ask_get(unsigned tenant);
 

@@ -147,3 +147,10 @@ Test(names, a_silent_server_costs_the_connect_timeout)
     cr_assert_eq(await_head(upstream), -ETIMEDOUT);
     upstream_close(upstream);
 }
+
+Test(names, a_name_server_may_be_an_ipv6_address_without_a_port)
+{
+    asking.settings.nameservers[0] = "::1";
+    asking.addresses[0].host = "127.0.0.1"; /* so the resolver starts, but sends no query */
+    fetch_from(LONE, asking.listeners[0]);
+}
