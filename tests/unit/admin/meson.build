@@ -1,0 +1,1 @@
+unit_tests += [['admin', files('test_metrics.c', 'test_tally.c', 'test_token.c'), [admin_dep]]]
