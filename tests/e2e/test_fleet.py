@@ -173,3 +173,26 @@ def test_the_command_runs_a_fleet_and_removes_it():
 def test_the_scripts_refuse_wrong_usage(module_lab, words):
     result = module_lab.namespace("usage").run(SHIPPED / words[0], *words[1:], check=False)
     assert result.returncode == 2 and "see --help" in result.stderr
+
+
+def test_sizing_recovers_the_costs_behind_a_report(tmp_path):
+    def rate(request, byte, size):
+        return {"rate": 2e9 / (request + byte * size), "server_cpu": 1}
+
+    rows = {"tls-full": {"berth": rate(400_000, 0, 0)}, "misses": {"berth": rate(50_000, 0, 0)}}
+    for name, size in ("1k", 1024), ("32k", 32768):
+        rows[name] = {"berth-memif": rate(700, 0.5, size), "berth-sockets": rate(9000, 0.25, size)}
+        rows[f"https-{name}"] = {"berth-sockets": rate(12_000, 1.25, size)}
+    report = tmp_path / "bench.json"
+    report.write_text(json.dumps(
+        {"rows": rows, "readings": {"cycles": {"value": 1512, "detail": "at 2.00 GHz"}}}))
+    projection = json.loads(HOST.run(TOOLS / "bench-fleet", "--sizing", report, "--json").stdout)
+    assert projection["costs"] == pytest.approx(
+        {"hertz": 2e9, "request": 1000, "byte": 0.5, "tls_request": 3000, "tls_byte": 1,
+         "handshake": 400_000, "miss_request": 50_000, "miss_byte": 0.25})
+    # 11,220 responses of 1 MiB a second, at 525,288 cycles each, are 4.2 workers at 70%.
+    assert projection["node"][0]["workers_for_hits"] == 5
+
+    report.write_text(json.dumps({"rows": rows}))
+    assert "lacks a figure" in HOST.run(TOOLS / "bench-fleet", "--sizing", report,
+                                        check=False).stderr
