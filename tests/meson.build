@@ -3,12 +3,33 @@ criterion = dependency('criterion', required: get_option('tests'))
 # Each folder adds [name, sources, dependencies] to unit_tests, and its fuzzers to fuzz_targets.
 unit_tests = []
 fuzz_targets = []
-foreach folder : ['base', 'net', 'tcp', 'http', 'eviction', 'store', 'origin', 'serve', 'tls', 'proxy',
-                  'allocation', 'retention',
-                  'control', 'snapshot', 'workload', 'replay']
+foreach folder : [
+  'base',
+  'net',
+  'tcp',
+  'http',
+  'eviction',
+  'store',
+  'origin',
+  'serve',
+  'tls',
+  'proxy',
+  'allocation',
+  'retention',
+  'control',
+  'snapshot',
+  'workload',
+  'replay',
+  'lifetime',
+]
   subdir('unit' / folder)
 endforeach
-foreach folder : ['packet', 'proxy', 'http', 'snapshot']
+foreach folder : [
+  'http',
+  'packet',
+  'proxy',
+  'snapshot',
+]
   subdir('fuzz' / folder)
 endforeach
 
