@@ -3,7 +3,7 @@
 import json
 import math
 from pathlib import Path
-from typing import Any, Sequence
+from typing import Any, Optional, Sequence
 
 from lab import Lab, LabError, Namespace, program
 
@@ -110,9 +110,11 @@ class Origin:
     ADDRESS, PORT = "127.0.0.1", 9000
     ENDPOINT = f"{ADDRESS}:{PORT}"
 
-    def __init__(self, lab: Lab, namespace: Namespace, cpu: int) -> None:
+    def __init__(self, lab: Lab, namespace: Namespace, cpu: int,
+                 cache_control: Optional[str] = None) -> None:
         self._namespace = namespace
         lab.start(namespace, program("berth-replay"), "--origin", self.ENDPOINT,
+                  *(["--cache-control", cache_control] if cache_control else []),
                   "--stats-period", 0, cpu=cpu).wait_for_log(r"\bready\b")
 
     def get(self, target: str) -> tuple[bytes, bytes]:

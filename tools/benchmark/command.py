@@ -11,7 +11,7 @@ from typing import Callable, Collection
 
 from lab import HOST, Lab, LabError, free_hugepage_bytes, namespaces_available, reserve_hugepages
 
-from . import chart, machine, peers, probes, report
+from . import chart, features, machine, peers, probes, report
 from .results import Results
 from .rounds import Plan, say, side_by_side
 from .rows import (LABELS, MANY_OBJECTS, MIB, NOT_QUICK, NOT_QUICK_RUNS, PEERS, PROBES, ROWS,
@@ -131,7 +131,7 @@ def _measure(plan: Plan, results: Results) -> None:
             results.setup["Hugepages"] = "too few were free, so Berth may have gone without"
             say(f"warning: fewer than {needed // MIB} MiB of hugepages are free")
         for part in (side_by_side, probes.many_objects, probes.idle_memory, probes.tls_memory,
-                     probes.cycles):
+                     probes.cycles, features.costs):
             part(plan, results)
 
 

@@ -23,7 +23,7 @@ FEW = Objects(300, KIB)
 TLS_CONNECTIONS = 1000
 
 
-def _record(results: Results, name: str, measure: Callable[[], Reading]) -> None:
+def record(results: Results, name: str, measure: Callable[[], Reading]) -> None:
     try:
         reading = measure()
     except LabError as error:
@@ -83,7 +83,7 @@ def many_objects(plan: Plan, results: Results) -> None:
             if name in names:
                 run_row(lab, plan, MANY_OBJECTS, {name: server}, results)
             if name == "berth-memif" and baseline is not None:
-                _record(results, "object-memory", lambda: _object_memory(server, baseline or 0))
+                record(results, "object-memory", lambda: _object_memory(server, baseline or 0))
 
 
 def _idle_config(link: Memif, connections: int) -> Config:
@@ -115,7 +115,7 @@ def _idle_memory(plan: Plan) -> Reading:
 
 def idle_memory(plan: Plan, results: Results) -> None:
     if "idle-memory" in plan.rows:
-        _record(results, "idle-memory", lambda: _idle_memory(plan))
+        record(results, "idle-memory", lambda: _idle_memory(plan))
 
 
 def _greeting(protocol: str) -> bytes:
@@ -153,8 +153,8 @@ def _tls_memory(plan: Plan, protocol: str) -> Reading:
 
 def tls_memory(plan: Plan, results: Results) -> None:
     if "tls-memory" in plan.rows:
-        _record(results, "tls-memory", lambda: _tls_memory(plan, "http/1.1"))
-        _record(results, "h2-memory", lambda: _tls_memory(plan, "h2"))
+        record(results, "tls-memory", lambda: _tls_memory(plan, "http/1.1"))
+        record(results, "h2-memory", lambda: _tls_memory(plan, "h2"))
 
 
 def _cycles(plan: Plan, objects: Objects) -> Reading:
@@ -183,5 +183,5 @@ def _cycles(plan: Plan, objects: Objects) -> Reading:
 
 def cycles(plan: Plan, results: Results) -> None:
     if "cycles" in plan.rows:
-        _record(results, "cycles", lambda: _cycles(plan, ROWS["1k"].objects))
-        _record(results, "cycles-hot", lambda: _cycles(plan, ROWS["hot"].objects))
+        record(results, "cycles", lambda: _cycles(plan, ROWS["1k"].objects))
+        record(results, "cycles-hot", lambda: _cycles(plan, ROWS["hot"].objects))

@@ -112,10 +112,14 @@ MANY_OBJECTS = Row("objects", "1 KiB hits, ten times the objects", Objects(1_000
 
 ROWS = {row.name: row for row in (*SIDE_BY_SIDE, MANY_OBJECTS)}
 
+FEATURES = {"log": "the access log", "json-log": "the access log in JSON",
+            "learners": "both learners"}
+
 # Figures of Berth alone, which are not rates.
 PROBES = {"object-memory": "Memory for each object", "idle-memory": "Memory for an idle connection",
-          "cycles": "Cycles for each request", "tls-memory": "Memory for an idle TLS connection"}
+          "cycles": "Cycles for each request", "tls-memory": "Memory for an idle TLS connection",
+          **{name: f"Hits lost to {feature}" for name, feature in FEATURES.items()}}
 
-NOT_QUICK = (*(row.name for row in SECURE), "tls-memory")
+NOT_QUICK = (*(row.name for row in SECURE), "tls-memory", *FEATURES)
 # Filling Berth with a million objects over veth, and Varnish with 100,000, takes a minute.
 NOT_QUICK_RUNS = (("objects", "berth"), *((row, "varnish") for row in ("1k", "latency", "close")))

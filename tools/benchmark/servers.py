@@ -175,8 +175,9 @@ def berth_config(link: Veth | Memif, cache_bytes: int) -> Config:
 
 
 class BerthServer(Server):
-    def __init__(self, lab: Lab, link: Veth | Memif, config: Config) -> None:
-        origin = Origin(lab, link.namespace, link.cpus.client)
+    def __init__(self, lab: Lab, link: Veth | Memif, config: Config,
+                 cache_control: Optional[str] = None) -> None:
+        origin = Origin(lab, link.namespace, link.cpus.client, cache_control)
         self.daemon = Berth(lab, link.namespace, config, cpu=link.cpus.server)
         super().__init__(link, origin, self.daemon.process)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Optional
 
 from .results import Results
-from .rows import LABELS, PEERS, TLS_PEERS
+from .rows import FEATURES, LABELS, PEERS, TLS_PEERS
 
 RELATIONS = {"≥": operator.ge, ">": operator.gt, "≤": operator.le, "<": operator.lt}
 
@@ -122,6 +122,9 @@ TARGETS: tuple[Comparison | Limit, ...] = (
     Comparison("Resumed handshakes", "tls-resumed", "berth", TLS_PEERS, "≥", 1),
     Limit("Memory for an idle connection", "idle-memory", "B", 512),
     Limit("Memory for an object", "object-memory", "B", 200),
+    *(Limit(f"Hits lost to {title}, {wire}", f"{name}, {server}", "%",
+            5 if name == "learners" else 10) for name, title in FEATURES.items()
+      for wire, server in (("af_xdp", "berth"), ("memif*", "berth-memif"))),
     Comparison("One hot object, af_xdp", "hot", "berth", PEERS),
     Comparison("One hot object, memif*", "hot", "berth-memif", PEERS),
     Comparison("32 KiB hits, af_xdp", "32k", "berth", PEERS),
