@@ -4,6 +4,7 @@
 
 #include "app/berthctl/drain.h"
 #include "app/berthctl/fleet.h"
+#include "app/berthctl/lifetime_views.h"
 #include "app/berthctl/retention_views.h"
 #include "app/berthctl/snapshot_views.h"
 #include "app/berthctl/store_views.h"
@@ -91,6 +92,8 @@ static const struct command commands[] = {
      .view = view_popular},
     {"explain", "URL", "why a URL is or is not cached", .word_count = 1, .path = "/v1/explain",
      .prepare = prepare_url, .view = view_explanation},
+    {"lifetimes", .summary = "what the learners of lifetimes have decided", .path = "/v1/lifetimes",
+     .view = view_lifetimes},
     {"alloc", .summary = "how the cache is divided, and what that has cost", .path = "/v1/alloc",
      .view = view_allocation, .fleet_table = &fleet_allocation},
     {"alloc history", "[--limit N]", "the allocator's latest steps", .options = TAKES(LIMIT),

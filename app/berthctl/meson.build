@@ -3,6 +3,7 @@ berthctl_sources = files(
   'commands.c',
   'drain.c',
   'fleet.c',
+  'lifetime_views.c',
   'line.c',
   'main.c',
   'nodes.c',

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "app/berthctl/fields.h"
+#include "app/berthctl/lifetime_views.h"
 #include "app/berthctl/retention_views.h"
 #include "app/berthctl/table.h"
 
@@ -63,6 +64,7 @@ void view_popular(const json_t *report)
         printf("No stored object has had %" PRIu64 " requests.\n", count_in(report, "threshold"));
     else
         puts("Nothing is stored.");
+    view_popular_routes(json_object_get(report, "routes"));
 }
 
 static void print_wrapped(const char *label, const char *text)
@@ -95,4 +97,5 @@ void view_explanation(const json_t *report)
         putchar('\n');
         print_responses(variants, "MATCHES", "matches");
     }
+    view_lifetime_of_url(json_object_get(report, "lifetime"));
 }

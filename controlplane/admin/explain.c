@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "controlplane/admin/lifetime_report.h"
 #include "controlplane/admin/retention_report.h"
 #include "controlplane/admin/sightings.h"
 #include "controlplane/admin/verdict.h"
@@ -45,6 +46,8 @@ static json_t *describe(const struct inquiry *inquiry, unsigned tenant)
     report =
         with(report, "retention", retention_explain(inquiry->control, tenant, inspection, now));
     report = with(report, "variants", describe_variants(inspection, now));
+    report = with(report, "lifetime",
+                  lifetime_report_url(inquiry->control, tenant, inspection->key.url));
     return report;
 }
 

@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "controlplane/admin/lifetime_report.h"
 #include "controlplane/admin/sightings.h"
 
 #define DEFAULT_LIMIT 20
@@ -44,6 +45,9 @@ static void on_ranked(struct errand *errand)
     ranking_finish(&survey->ranking);
     json_t *report = with_count(json_object(), "threshold", survey->threshold);
     report = with(report, "objects", describe_objects(survey));
+    report = with(report, "routes",
+                  lifetime_report_popular(survey->control, survey->ranking.tenant,
+                                          survey->ranking.limit, survey->threshold));
     call_answer(survey->request, report);
     survey_free(survey);
 }

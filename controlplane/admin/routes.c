@@ -4,6 +4,7 @@
 #include "controlplane/admin/dashboard.h"
 #include "controlplane/admin/explain.h"
 #include "controlplane/admin/handlers.h"
+#include "controlplane/admin/lifetime_report.h"
 #include "controlplane/admin/popular.h"
 #include "controlplane/admin/retention_report.h"
 #include "controlplane/admin/scrape.h"
@@ -37,6 +38,7 @@ static const struct endpoint endpoints[] = {
     {"/v1/alloc/pin", ACCESS_CHANGE, handle_pin, {"tenant", "slots"}},
     {"/v1/alloc/unpin", ACCESS_CHANGE, handle_unpin, {"tenant"}},
     {"/v1/retention", ACCESS_PUBLIC, retention_get, {"tenant"}},
+    {"/v1/lifetimes", ACCESS_PUBLIC, lifetime_report_get, {NULL}},
     {"/v1/popular", ACCESS_PRIVATE, popular_get, {"tenant", "limit", "threshold"}},
     {"/v1/explain", ACCESS_PRIVATE, explain_get, {"url"}},
     {"/v1/purge", ACCESS_CHANGE, handle_purge, {"url", "prefix", "tenant", "tag"}},

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "controlplane/accesslog/writer.h"
+#include "controlplane/admin/lifetime_report.h"
 #include "controlplane/admin/metrics.h"
 #include "controlplane/admin/retention_report.h"
 #include "controlplane/admin/snapshot_report.h"
@@ -190,6 +191,7 @@ static void (*const sources[])(struct metrics *metrics, const struct control *co
     access_log_metrics,
     allocation_metrics,
     retention_metrics,
+    lifetime_report_metrics,
     traffic_metrics,
     response_metrics,
     worker_metrics,

@@ -92,6 +92,10 @@ static const char *unstorable_because(enum http_storability storability)
     case HTTP_UNSTORABLE_NO_LIFETIME:
         return "it has neither a lifetime nor a validator. Have the origin send Cache-Control, or "
                "set the tenant's lifetime";
+    case HTTP_UNSTORABLE_COOKIE:
+        return "it or its request had a cookie, and such a response gets no learned lifetime";
+    case HTTP_UNSTORABLE_LEARNED:
+        return "it states no lifetime, and the learner has not given its route one";
     default:
         return "the caching rules forbid it";
     }

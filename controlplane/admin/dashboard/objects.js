@@ -1,6 +1,7 @@
 // The panels that show URLs, and so need the token.
 
 import {html} from "./dom.js";
+import {routeTable} from "./lifetimes.js";
 import {badge, format, note, table} from "./widgets.js";
 
 const KINDS = {fresh: "good", filling: "good", stale: "warn", uncacheable: "bad"};
@@ -46,9 +47,9 @@ export const popular = {
   period: 15, // the workers walk the whole index for it
   needsToken: true,
   isWide: true,
-  render: ({objects}) => (objects.length
+  render: ({objects, routes}) => [objects.length
     ? table(["URL", "Tenant", ...HEADINGS], objects.map((one) => [askButton(one), one.tenant, ...cellsOf(one)]))
-    : note("Nothing is stored.")),
+    : note("Nothing is stored."), routeTable(routes)],
 };
 
 export const explain = {
@@ -65,5 +66,6 @@ export const explain = {
     report.variants.length
       ? table(["Stored as", ...HEADINGS], report.variants.map((one) => [one.url + variantOf(one), ...cellsOf(one)]))
       : null,
+    routeTable([report.lifetime?.route]),
   ],
 };

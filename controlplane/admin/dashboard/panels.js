@@ -9,6 +9,7 @@
 //   needsToken, isWide
 
 import {costs, curves, decisions, slots} from "./allocation.js";
+import {lifetimes} from "./lifetimes.js";
 import {explain, popular} from "./objects.js";
 import retention from "./retention.js";
 import {hitRatios, overview, savings, tenantTable} from "./traffic.js";
@@ -23,6 +24,7 @@ export const panels = [
   decisions,
   retention,
   tenantTable,
+  lifetimes,
   popular,
   explain,
 ];
