@@ -5,6 +5,7 @@
 #include "app/berthctl/drain.h"
 #include "app/berthctl/fleet.h"
 #include "app/berthctl/lifetime_views.h"
+#include "app/berthctl/parents_views.h"
 #include "app/berthctl/retention_views.h"
 #include "app/berthctl/snapshot_views.h"
 #include "app/berthctl/store_views.h"
@@ -118,6 +119,8 @@ static const struct command commands[] = {
     {"purge", "--prefix URL", .summary = "remove every URL that starts so"},
     {"purge", "--tenant NAME [--tag TAG]",
      .summary = "remove all of a tenant's objects, or those with a tag"},
+    {"parents", "[--tenant NAME]", "each parent's health and Q value", .options = TAKES(TENANT),
+     .path = "/v1/parents", .view = view_parents},
     {"reload", .summary = "read the configuration again", .path = "/v1/reload", .is_post = true,
      .view = view_reload},
     {"snapshot", .summary = "write the cache to state_dir", .path = "/v1/snapshot", .is_post = true,

@@ -9,6 +9,7 @@ berthctl_sources = files(
   'nodes.c',
   'retention_views.c',
   'snapshot_views.c',
+  'parents_views.c',
   'store_views.c',
   'table.c',
   'top.c',

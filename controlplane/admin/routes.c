@@ -5,6 +5,7 @@
 #include "controlplane/admin/explain.h"
 #include "controlplane/admin/handlers.h"
 #include "controlplane/admin/lifetime_report.h"
+#include "controlplane/admin/parents_report.h"
 #include "controlplane/admin/popular.h"
 #include "controlplane/admin/retention_report.h"
 #include "controlplane/admin/scrape.h"
@@ -41,6 +42,7 @@ static const struct endpoint endpoints[] = {
     {"/v1/lifetimes", ACCESS_PUBLIC, lifetime_report_get, {NULL}},
     {"/v1/popular", ACCESS_PRIVATE, popular_get, {"tenant", "limit", "threshold"}},
     {"/v1/explain", ACCESS_PRIVATE, explain_get, {"url"}},
+    {"/v1/parents", ACCESS_PUBLIC, parents_get, {"tenant"}},
     {"/v1/purge", ACCESS_CHANGE, handle_purge, {"url", "prefix", "tenant", "tag"}},
     {"/v1/reload", ACCESS_CHANGE, handle_reload, {NULL}},
     {"/v1/snapshot", ACCESS_CHANGE, handle_snapshot, {NULL}},

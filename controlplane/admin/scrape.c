@@ -5,6 +5,7 @@
 #include "controlplane/accesslog/writer.h"
 #include "controlplane/admin/lifetime_report.h"
 #include "controlplane/admin/metrics.h"
+#include "controlplane/admin/parents_report.h"
 #include "controlplane/admin/retention_report.h"
 #include "controlplane/admin/snapshot_report.h"
 #include "controlplane/core/drain.h"
@@ -194,6 +195,7 @@ static void (*const sources[])(struct metrics *metrics, const struct control *co
     lifetime_report_metrics,
     traffic_metrics,
     response_metrics,
+    parents_metrics,
     worker_metrics,
 };
 // clang-format on

@@ -12,6 +12,7 @@ import {costs, curves, decisions, slots} from "./allocation.js";
 import {lifetimes} from "./lifetimes.js";
 import {explain, popular} from "./objects.js";
 import retention from "./retention.js";
+import {parents} from "./parents.js";
 import {hitRatios, overview, savings, tenantTable} from "./traffic.js";
 
 export const panels = [
@@ -25,6 +26,7 @@ export const panels = [
   retention,
   tenantTable,
   lifetimes,
+  parents,
   popular,
   explain,
 ];
