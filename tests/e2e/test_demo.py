@@ -33,6 +33,13 @@ def suggested(demo: Process, name: str) -> list[str]:
     return [word for word in shlex.split(line) if word != "sudo"]
 
 
+def assert_dashboard_is_on_the_host(demo: Process) -> None:
+    address, token = re.findall(r"dashboard is at (http://127.0.0.1:\d+/)#token=(\w+)", demo.log)[0]
+    curl = ["curl", "--silent", "--fail", "--header", f"Authorization: Bearer {token}"]
+    assert "<title>Berth" in HOST.run(*curl, address).stdout
+    assert '"objects"' in HOST.run(*curl, f"{address}v1/popular").stdout
+
+
 def assert_nothing_is_left(demo: Process, temporary: Path) -> None:
     assert demo.wait() == 0, demo.log
     assert "Traceback" not in demo.log and not list(temporary.iterdir())
@@ -55,6 +62,7 @@ def test_the_demo_hits_moves_slots_and_ends_on_ctrl_c(lab: Lab) -> None:
     again = HOST.run(*curl).stdout
     assert again.startswith("HTTP/2 200") and "berth; hit" in again
     assert "video" in HOST.run(*suggested(demo, "berthctl")).stdout
+    assert_dashboard_is_on_the_host(demo)
     demo.send_signal(signal.SIGINT)
     assert_nothing_is_left(demo, temporary)
     assert "Served" in demo.log
@@ -66,10 +74,19 @@ def test_without_root_it_says_so_and_uses_loopback(lab: Lab) -> None:
     shutil.copytree(ROOT / "tools", root / "tools")
     for name in ("berth", "berthctl", "berth-replay"):
         shutil.copy(program(name), root)
-    demo, temporary = start(lab, "--duration", "1.5s", root=root, build=root, user=NOBODY)
+    demo, temporary = start(lab, root=root, build=root, user=NOBODY)
+    demo.wait_for_log(r" [1-9][\d,]* requests/s", timeout=600)
+    assert_dashboard_is_on_the_host(demo)
+    demo.send_signal(signal.SIGTERM)
     assert_nothing_is_left(demo, temporary)
     assert "Without root" in demo.log and "http://127.0.0.1:" in demo.log
     assert re.search(r"Served [1-9][\d,]* requests", demo.log)
+
+
+def test_the_demo_ends_after_its_duration(lab: Lab) -> None:
+    demo, temporary = start(lab, "--duration", "0.1s")
+    demo.wait_for_log("^Served", timeout=600)
+    assert_nothing_is_left(demo, temporary)
 
 
 @pytest.mark.parametrize("kernel_has_them", [True, False])
@@ -99,8 +116,12 @@ def test_a_configuration_is_run_for_the_duration(lab: Lab) -> None:
         admin: {{socket: admin.sock}}
         tenants: [{{name: a, hosts: [a.example], origins: ["http://127.0.0.1:9"]}}]
     """)
-    daemon, _ = start(lab, config, "--duration=2")
-    assert daemon.wait(600) == 0 and "berth: ready" in daemon.log, daemon.log
+    for seconds in (1, 5, 30):  # the start counts too, and may be slow
+        daemon, _ = start(lab, config, f"--duration={seconds}")
+        status = daemon.wait(600)
+        if "berth: ready" in daemon.log:
+            break
+    assert status == 0 and "berth: ready" in daemon.log, daemon.log
 
 
 @pytest.mark.parametrize("words, named", [

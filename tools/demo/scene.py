@@ -1,11 +1,14 @@
 """What the demo sets up: three tenants, their origins, Berth, and the traffic."""
 
 import os
+import secrets
 import shlex
 from dataclasses import dataclass
 
 from lab import (Authority, Berth, Lab, LabError, Process, Wire, cores, free_hugepage_bytes,
                  namespaces_available, program, reserve_hugepages)
+
+from .relay import Relay
 
 KIB, MIB = 1 << 10, 1 << 20
 CACHE_BYTES = 96 * MIB
@@ -65,6 +68,10 @@ class Scene:
         self._lab = lab
         self.processes: list[Process] = []
         self._authority = Authority(lab)
+        self._token = secrets.token_hex(16)
+        self._token_file = lab.folder("token") / "token"
+        self._token_file.touch(0o600)
+        self._token_file.write_text(self._token)
         drivers = _drivers()
         borrow_hugepages(lab)
         for driver in drivers:
@@ -92,11 +99,16 @@ class Scene:
         tenants = [{"name": tenant.name, "hosts": [tenant.host], "origins": [self._start_origin()],
                     "tls": self._authority.issue(tenant.host).config}
                    for tenant in TENANTS]
+        port = self.wire.server.free_port()
+        admin = {"listen": f"127.0.0.1:{port}", "token_file": str(self._token_file)}
         self.berth = Berth(self._lab, self.wire.server,
                            {**self.wire.listeners(https=True), "cores": cores(1),
-                            "tenants": tenants,
+                            "tenants": tenants, "admin": admin,
                             "cache": {"size": f"{CACHE_BYTES // MIB}MiB", "slot": "1MiB"}})
         self.processes.append(self.berth.process)
+        if self.wire.server.name:
+            port = Relay(self._lab, self.wire.server, port).port
+        self.dashboard = f"http://127.0.0.1:{port}/#token={self._token}"
 
     def _start_traffic(self) -> None:
         workload = [word for tenant in TENANTS for word in (
@@ -123,6 +135,7 @@ class Scene:
             "cache. Watch the slots go where they pay:")
         for tenant in TENANTS:
             say(f"  {tenant.name:<8} {tenant.story}")
+        say(f"\nThe dashboard is at {self.dashboard}")
         sudo = ["sudo"] if "SUDO_USER" in os.environ else []
         curl = wire.client.command("curl", "-sS", "--noproxy", "*", "-D-", "-o/dev/null",
                                    "--cacert", self._authority.path,

@@ -1,7 +1,7 @@
 // The panels about how the cache is divided, and what that costs.
 
 import {OTHERS, colourOf, groupsOf, sum} from "./tenants.js";
-import {badge, format, lineChart, note, table} from "./widgets.js";
+import {format, lineChart, note, table} from "./widgets.js";
 
 const MOST_STEPS = 600;
 const MOST_CELLS = 30000; // steps times tenants: an answer with more would be slow to make
@@ -11,7 +11,14 @@ function historySource(status) {
   return `v1/alloc/history?limit=${limit}`;
 }
 
-const clockOf = (event, status) => Date.now() / 1000 - status.uptime_seconds + event.time;
+let started = 0;
+
+// The daemon's start is reckoned anew only if it is clearly off, so that times do not flicker.
+function clockOf(event, status) {
+  const reckoned = Date.now() / 1000 - status.uptime_seconds;
+  if (Math.abs(reckoned - started) > 3) started = reckoned;
+  return started + event.time;
+}
 
 // Each step but the first, as a rate over the time since the one before.
 const rates = (steps, status, pick) => steps.slice(1).map((step, i) =>
@@ -33,7 +40,7 @@ export const slots = {
 
 export const costs = {
   title: "Cost",
-  summary: "Bytes fetched for misses, and the part that refills moved slots",
+  summary: "Bytes fetched, and the part that refills moved slots",
   source: historySource,
   render: ({steps}, {status}) => lineChart({
     series: [{name: "nominal", colour: "cost", points: rates(steps, status, (cost) => cost.nominal_bytes)},
@@ -51,7 +58,7 @@ function interpolated(points, x) {
 
 export const curves = {
   title: "Miss curves",
-  summary: "Bytes that would miss with so many slots; a dot marks the present share",
+  summary: "Bytes missed, by slots; a dot marks the present share",
   source: "v1/alloc/curves",
   render: ({tenants}) => lineChart({
     series: tenants.filter(({name, curve}) => curve.length && colourOf(name) !== OTHERS).map((tenant) => {
@@ -65,15 +72,17 @@ export const curves = {
 
 export const decisions = {
   title: "Recent decisions",
-  summary: "Moves of slots, and the upstream traffic that each saves",
+  summary: "Slots moved, and the upstream traffic saved",
   source: "v1/alloc/why?limit=30",
   render({unit, moves}, {status}) {
     if (!moves.length) return note("No slots have moved yet.");
     const gain = unit === "bytes" ? format.byteRate
       : (value) => (value === null ? "–" : `${format.real(value)}/s`);
-    return table(["Time", "Move", "Slots", "Why", "Expected", "Observed"], [...moves].reverse().map((move) => [
-      format.clock(clockOf(move, status)), `${move.from ?? "(spare)"} → ${move.to ?? "(spare)"}`,
-      format.count(move.slots), badge(move.reason), gain(move.expected_gain), gain(move.observed_gain),
+    const words = (move) => `${move.from ?? "(spare)"} → ${move.to ?? "(spare)"}` +
+      (move.reason === "chosen" ? "" : `, ${move.reason}`);
+    return table(["Time", "Slots", "Move", "Expected", "Observed"], [...moves].reverse().map((move) => [
+      format.clock(clockOf(move, status)), format.count(move.slots), words(move),
+      gain(move.expected_gain), gain(move.observed_gain),
     ]));
   },
 };

@@ -9,7 +9,7 @@ const real = (value) => value.toLocaleString("en", {
 function bytes(value) {
   const units = ["B", "KiB", "MiB", "GiB", "TiB", "PiB"];
   let unit = 0;
-  for (; value >= 1000 && unit < units.length - 1; unit++) value /= 1024;
+  for (; value >= 1024 && unit < units.length - 1; unit++) value /= 1024;
   return `${real(unit ? value : Math.round(value))} ${units[unit]}`;
 }
 

@@ -44,7 +44,7 @@ export const popular = {
   title: "Popular URLs",
   summary: "The stored responses that have been requested most",
   source: "v1/popular?limit=10",
-  period: 15, // the workers walk the whole index for it
+  period: 30, // the workers walk the whole index for it
   needsToken: true,
   isWide: true,
   render: ({objects, routes}) => [objects.length
