@@ -1,5 +1,6 @@
 #include "dataplane/inspection.h"
 
+#include "dataplane/cache/tally.h"
 #include "dataplane/state.h"
 
 static bool is_response(const struct object *object)
@@ -8,9 +9,14 @@ static bool is_response(const struct object *object)
            (object->kind == OBJECT_WHOLE || object->kind == OBJECT_SLICED);
 }
 
+/* The LFU knows of requests before an eviction or a restart, but counts a head once a slice. */
 static double heat_of(const struct shard *shard, const struct object *object)
 {
-    return partitions_heat(shard->partitions, object->tenant, &object->node);
+    double requests = 1 + (double)tally_hits(&object->node.tally);
+    if (object->kind == OBJECT_SLICED)
+        return requests;
+    double remembered = partitions_heat(shard->partitions, object->tenant, &object->node);
+    return MAX_OF(requests, remembered);
 }
 
 static struct sighting sight(struct object *object, double heat)

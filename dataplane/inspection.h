@@ -8,7 +8,7 @@
 /* A stored response. The reference keeps its text readable on the control core. */
 struct sighting {
     struct object *object;
-    double heat;     /* its decayed count of requests */
+    double heat;     /* about how many requests it has had */
     uint64_t size;   /* bytes that it is charged for; a sliced body's slices are apart */
     uint64_t length; /* of the body, or HTTP_LENGTH_UNKNOWN */
     bool is_filling;

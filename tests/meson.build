@@ -4,6 +4,7 @@ criterion = dependency('criterion', required: get_option('tests'))
 unit_tests = []
 fuzz_targets = []
 foreach folder : [
+  'admin',
   'base',
   'net',
   'tcp',

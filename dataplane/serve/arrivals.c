@@ -188,9 +188,7 @@ static bool answer_plain_hit(struct server *server, const struct arrival *arriva
 
     count_plain_hit(server, arrival, (struct answer){object->status, sends_body ? reply.length : 0},
                     latency);
-    server_touch(server, object);
-    samples_note(server->samples, object, true);
-    lifetimes_note_hit(&server->lifetimes, object);
+    server_note_hit(server, object);
     arrival->client->operations->respond(arrival->client, &reply);
     arrival->client->operations->finish(arrival->client, true);
     return true;

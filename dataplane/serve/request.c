@@ -191,9 +191,7 @@ enum step_result request_fail(struct request *request, enum outcome outcome)
 static enum step_result serve_hit(struct request *request, struct object *object, bool is_stale)
 {
     counter_add(&request->server->counters.http_stale_served, is_stale);
-    server_touch(request->server, object);
-    samples_note(request->server->samples, object, true);
-    lifetimes_note_hit(&request->server->lifetimes, object);
+    server_note_hit(request->server, object);
     request->reads_slices = object->kind == OBJECT_SLICED;
     if (!request->reads_slices)
         request_count(request, true);

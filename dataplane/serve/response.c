@@ -1,6 +1,7 @@
 /* Decides what becomes of a response whose head has arrived. */
 #include <stdlib.h>
 
+#include "dataplane/cache/tally.h"
 #include "dataplane/http/conditional.h"
 #include "dataplane/http/list.h"
 #include "dataplane/http/vary.h"
@@ -164,6 +165,8 @@ static enum outcome renew(struct fetch *fetch, const struct http_head *update)
         learn_storable(fetch, &params.freshness);
     if (object_listing(fetch->object) == OBJECT_UNLISTED) {
         lfu_touch(&stale->node);
+        if (fetch->leader)
+            tally_add(&stale->node.tally, &server->draws);
         cache_replace(server->cache, fetch->object, stale, fetch->began);
     } else if (!may_store && !fetch->query->rules.authorized && !fetch->query->rules.no_store) {
         fetch_withdraw_stale(fetch);

@@ -47,6 +47,7 @@ struct server {
     unsigned max_requests;
     uint64_t stored_head_limit; /* for a head that grows with each update */
     bool is_draining;
+    uint64_t draws; /* for tally_add */
 
     struct list tasks;
     struct list fetches;
