@@ -5,10 +5,12 @@
 
 #define SCAN_BUDGET 128
 
-static void examine(struct sweep_tenant *tenant, struct shard *shard, struct object *object,
-                    uint64_t now)
+static void examine(struct sweep *sweep, struct shard *shard, struct object *object, uint64_t now)
 {
-    bool is_idle = idle_time(object, now) >= tenant->idle;
+    struct sweep_tenant *tenant = &sweep->tenants[object->tenant];
+    /* A head waits a round for its slices, which would otherwise go with it uncounted. */
+    uint64_t grace = object->kind == OBJECT_SLICED ? sweep->round + tenant->lead : 0;
+    bool is_idle = idle_time(object, now) >= tenant->idle + grace;
     /* A reload that shortened the idle time has left stamps too far ahead. */
     if (idle_ticks(object, now + tenant->lead) < 0 ||
         (is_idle && object_progress(object).state == BODY_FILLING)) {
@@ -33,7 +35,7 @@ enum errand_result sweep_step(struct errand *errand, struct worker *worker, bool
         for (struct object *object = index_chain_at(&shard->index, cursor->position); object;
              object = object->next)
             if (object->kind != OBJECT_CLAIM && sweep->tenants[object->tenant].idle)
-                examine(&sweep->tenants[object->tenant], shard, object, now);
+                examine(sweep, shard, object, now);
         if (++cursor->position == shard->index.capacity)
             cursor->position = 0;
     }

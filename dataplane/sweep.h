@@ -18,6 +18,7 @@ struct sweep {
     struct errand errand;                        /* its user sets `done` */
     struct sweep_tenant tenants[MAX_TENANT_IDS]; /* by id; its user sets their limits */
     uint32_t length;                             /* in positions; its user sets it */
+    uint64_t round;                              /* how long a whole round takes; likewise */
     struct sweep_cursor {
         _Alignas(CACHE_LINE) uint32_t position;
         uint32_t left;

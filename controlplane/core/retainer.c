@@ -72,7 +72,7 @@ static void on_swept(struct errand *errand)
     retainer->is_sweeping = false;
 }
 
-static void start_sweep(struct retainer *retainer)
+static void start_sweep(struct retainer *retainer, uint64_t round)
 {
     const struct dataplane_settings *settings = &retainer->control->params.config->dataplane;
     struct sweep *sweep = &retainer->sweep;
@@ -81,6 +81,7 @@ static void start_sweep(struct retainer *retainer)
         sweep->tenants[settings->tenants[i].id] =
             (struct sweep_tenant){.idle = retainer->tenants[i].idle,
                                   .lead = idle_lead(settings->tenants[i].shortest_idle)};
+    sweep->round = round;
     sweep->length = (uint32_t)retainer->owed;
     retainer->owed -= sweep->length;
     retainer->is_sweeping = true;
@@ -99,7 +100,7 @@ static void pace_sweep(struct retainer *retainer, uint64_t elapsed)
                           fmin(length, POSITIONS_IN_SECOND)); /* what a stall may put by */
     if (retainer->owed >= fmin(SHORTEST_SWEEP, length) && !retainer->is_sweeping &&
         !retainer->control->is_stopping)
-        start_sweep(retainer);
+        start_sweep(retainer, (uint64_t)(length / rate * SECOND));
 }
 
 static uint64_t storable_growth(uint64_t count, uint64_t before, uint64_t uncacheable)

@@ -114,7 +114,8 @@ bool profile_tally_is_due(const struct profile *profile)
 
 static void close_band(struct profile *profile, unsigned index, double bytes, double seconds)
 {
-    double factor = exp(-seconds * SECOND / (MEMORY_STEPS * (double)profile->step));
+    /* However long the caller has stalled, it loses only a step's worth of evidence. */
+    double factor = exp(-fmin(seconds * SECOND / (double)profile->step, 1) / MEMORY_STEPS);
     struct age_band *band = &profile->open.bands[index];
     band->seconds = factor * (band->seconds + seconds);
     band->byte_seconds = factor * (band->byte_seconds + bytes * seconds);
