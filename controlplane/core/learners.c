@@ -3,6 +3,7 @@
 #include "controlplane/allocation/succession.h"
 #include "controlplane/core/lifetime_job.h"
 #include "controlplane/core/retainer.h"
+#include "controlplane/core/routing_state.h"
 
 static void save_allocation(const struct control *control, struct packer *out)
 {
@@ -18,6 +19,7 @@ const struct learner learners[] = {
     {"allocation", save_allocation, load_allocation},
     {"retention", retainer_save, retainer_load},
     {"lifetime", lifetime_job_save, lifetime_job_load},
+    {"routing", routing_save, routing_load},
     {0},
 };
 
