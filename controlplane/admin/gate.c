@@ -1,5 +1,6 @@
 #include "controlplane/admin/gate.h"
 
+#include <errno.h>
 #include <event2/buffer.h>
 #include <event2/bufferevent.h>
 #include <stdlib.h>
@@ -29,7 +30,7 @@ struct client {
     struct evhttp_connection *connection;
     struct event *deadline;
     enum client_state state;
-    bool is_refused;                /* by libevent, which has answered in our place */
+    bool is_refused;                /* as malformed or too large */
     struct evhttp_request *request; /* while it is in the queue */
     struct list link;
     struct list queue_link;
@@ -83,6 +84,17 @@ static void on_deadline(evutil_socket_t descriptor UNUSED, short what UNUSED, vo
     dismiss(client);
 }
 
+/* libevent sets no limit on a chunk's size line, nor on what it reads while it writes. */
+static void on_input(struct evbuffer *input, const struct evbuffer_cb_info *change UNUSED,
+                     void *context)
+{
+    struct client *client = context;
+    if (evbuffer_get_length(input) > MAX_HEAD + MAX_BODY) {
+        client->is_refused = true;
+        dismiss(client);
+    }
+}
+
 static void on_output(struct evbuffer *output UNUSED, const struct evbuffer_cb_info *change,
                       void *context)
 {
@@ -90,12 +102,22 @@ static void on_output(struct evbuffer *output UNUSED, const struct evbuffer_cb_i
     if (change->n_added > 0 && client->state == CLIENT_WAITING)
         enter(client, CLIENT_WRITING);
     else if (change->n_added > 0 && client->state == CLIENT_READING)
-        client->is_refused = true;
+        client->is_refused = true; /* libevent has answered in our place */
 }
 
 static void on_written(struct evhttp_request *request UNUSED, void *client)
 {
     enter(client, CLIENT_READING);
+}
+
+static void client_free(struct client *client)
+{
+    evbuffer_remove_cb(bufferevent_get_input(stream_of(client)), on_input, client);
+    evbuffer_remove_cb(bufferevent_get_output(stream_of(client)), on_output, client);
+    list_remove(&client->link);
+    list_remove(&client->queue_link);
+    timeout_free(client->deadline);
+    free(client);
 }
 
 static void on_closed(struct evhttp_connection *connection UNUSED, void *context)
@@ -107,11 +129,7 @@ static void on_closed(struct evhttp_connection *connection UNUSED, void *context
     /* A connection that fails lets go of a request that has not been answered. */
     if (client->request && !evhttp_request_get_connection(client->request))
         evhttp_request_free(client->request);
-    evbuffer_remove_cb(bufferevent_get_output(stream_of(client)), on_output, client);
-    list_remove(&client->link);
-    list_remove(&client->queue_link);
-    event_free(client->deadline);
-    free(client);
+    client_free(client);
 }
 
 static void await_turn(struct gate *gate)
@@ -171,17 +189,17 @@ static int add_client(struct gate *gate, struct evhttp_connection *connection)
 {
     struct client *client = malloc(sizeof(*client));
     if (!client)
-        return -1;
+        return -ENOMEM;
     *client = (struct client){.gate = gate, .connection = connection};
     client->deadline = evtimer_new(evhttp_connection_get_base(connection), on_deadline, client);
-    if (!client->deadline ||
-        !evbuffer_add_cb(bufferevent_get_output(stream_of(client)), on_output, client)) {
-        timeout_free(client->deadline);
-        free(client);
-        return -1;
-    }
     list_init(&client->link);
     list_init(&client->queue_link);
+    if (!client->deadline ||
+        !evbuffer_add_cb(bufferevent_get_input(stream_of(client)), on_input, client) ||
+        !evbuffer_add_cb(bufferevent_get_output(stream_of(client)), on_output, client)) {
+        client_free(client);
+        return -ENOMEM;
+    }
     evhttp_connection_set_closecb(connection, on_closed, client);
     counter_increment(&gate->params.counters->admin_connections);
     enter(client, CLIENT_READING);
@@ -239,8 +257,6 @@ static struct bufferevent *on_accepted(struct event_base *events, void *context)
     if (!gate->newcomer)
         return NULL;
     bufferevent_incref(gate->newcomer);
-    /* The server reads on while it writes, without looking at what it has read. */
-    bufferevent_setwatermark(gate->newcomer, EV_READ, 0, MAX_HEAD + MAX_BODY);
     evconnlistener_disable(gate->params.listener);
     event_active(gate->admission, EV_TIMEOUT, 0);
     return gate->newcomer;
