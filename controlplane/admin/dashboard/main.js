@@ -12,6 +12,7 @@ const PATIENCE_MS = 20000;
 const byId = (id) => document.getElementById(id);
 
 class Refusal extends Error {}
+class Loss extends Error {}
 
 let token = sessionStorage.getItem("token");
 let tokenComplaint = null;
@@ -24,20 +25,28 @@ function setToken(value) {
 
 async function call(path) {
   const headers = token ? {Authorization: `Bearer ${token}`} : {};
-  const response = await fetch(path, {headers, signal: AbortSignal.timeout(PATIENCE_MS)});
-  const answer = await response.json();
+  let response, answer;
+  try {
+    response = await fetch(path, {headers, signal: AbortSignal.timeout(PATIENCE_MS)});
+    answer = await response.json();
+  } catch (error) {
+    throw new Loss(error.message);
+  }
   if (!response.ok) throw Object.assign(new Refusal(answer.error), {status: response.status});
   return answer;
 }
 
 async function callStatus() {
+  const presented = token;
   try {
     return await call("v1/status");
   } catch (error) {
-    if (!token || ![401, 403].includes(error.status)) throw error;
-    tokenComplaint = `Not unlocked: ${error.message}.`;
-    setToken(null);
-    return call("v1/status");
+    if (!presented || ![401, 403].includes(error.status)) throw error;
+    if (token === presented) {
+      tokenComplaint = `Not unlocked: ${error.message}.`;
+      setToken(null);
+    }
+    return callStatus();
   }
 }
 
@@ -69,7 +78,7 @@ class Frame {
       this.node.hidden = !(panel.isShown?.(answer) ?? true);
       if (!this.node.hidden) refill(this.body, panel.render(answer, {status}));
     } catch (error) {
-      // Any other failure leaves the last figures; the next refresh reports a lost connection.
+      if (error instanceof Loss) return; // the last figures stay, and the next refresh reports it
       if (!(error instanceof Refusal)) throw error;
       this.node.hidden = false;
       refill(this.body, note(error.message));
