@@ -198,11 +198,16 @@ static void judge_suspects(struct search *search, bool is_served, uint64_t now)
         blame(search->router, __builtin_ctzll(search->refusers), STRIKES_OF_FAILURE, 0, now);
 }
 
+static void end_attempt(struct search *search)
+{
+    SHARED_ADD(search->router->parents[search->parent]->in_flight, -1);
+    search->parent = SEARCH_NONE;
+}
+
 void search_abandon(struct search *search)
 {
     if (search->parent != SEARCH_NONE)
-        SHARED_ADD(search->router->parents[search->parent]->in_flight, -1);
-    search->parent = SEARCH_NONE;
+        end_attempt(search);
 }
 
 static void note_health(struct router_parent *parent, uint64_t now)
@@ -231,7 +236,7 @@ struct reward search_answered(struct search *search, struct reward reward, bool 
     SHARED_SET(parent->latency, latency > 0 ? q_updated(latency, wait, rate) : wait);
     SHARED_ADD(parent->answers, 1);
     SHARED_ADD(parent->hits, reward.is_hit);
-    search_abandon(search);
+    end_attempt(search);
     judge_suspects(search, is_served, now);
     /* Our Q has paid for this wait, and the child will time it again, so it is given back. */
     return (struct reward){.points = REWARD_FORWARDED + price_of_wait(wait),
@@ -243,7 +248,7 @@ void search_failed(struct search *search, enum search_failure failure, uint64_t 
     const struct router *router = search->router;
     unsigned index = search->parent;
     struct router_parent *parent = router->parents[index];
-    search_abandon(search);
+    end_attempt(search);
     switch (failure) {
     case SEARCH_UNREACHABLE:
         /* A connection that timed out cost the client as much as a silence does. */
