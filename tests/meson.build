@@ -30,6 +30,7 @@ foreach folder : [
   'packet',
   'proxy',
   'snapshot',
+  'traces',
 ]
   subdir('fuzz' / folder)
 endforeach

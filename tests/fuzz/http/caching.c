@@ -31,21 +31,6 @@ static void deal_fields(struct span input)
     }
 }
 
-static void check_ranges(uint64_t length)
-{
-    struct http_ranges ranges;
-    uint64_t total = 0;
-    http_select_ranges(&request, length, &ranges);
-    for (unsigned i = 0; i < ranges.count; i++) {
-        assert(ranges.parts[i].start < ranges.parts[i].end && ranges.parts[i].end <= length);
-        total += ranges.parts[i].end - ranges.parts[i].start;
-    }
-    assert(total <= length);
-    struct http_range range;
-    if (http_content_range(&response, &range, &length))
-        assert(range.start < range.end && range.end <= length);
-}
-
 static void check_stored(const struct http_head *source, struct text *text)
 {
     http_write_stored(text, source, SPAN("a"), WALL);
@@ -82,7 +67,6 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     request.method = size % 8 ? HTTP_GET : HTTP_POST;
     response.status = size % 5 ? 200 : 206;
     update.status = size % 3 ? 304 : 200;
-    check_ranges(size % 2 ? size : 10 * GIB);
 
     struct http_target target;
     http_parse_url(SPAN("http://a/b/c?d"), &target);

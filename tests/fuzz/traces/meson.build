@@ -1,0 +1,1 @@
+fuzz_targets += [['traces', files('traces.c'), [workload_dep]]]
