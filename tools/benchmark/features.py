@@ -21,7 +21,7 @@ def _logging(form: str) -> Callable[[Config], Config]:
     return lambda config: {**config, "access_log": {"path": "access.log", "format": form}}
 
 
-def _for_tenants(config: Config, **keys: str) -> Config:
+def _for_tenants(config: Config, **keys: object) -> Config:
     return {**config, "tenants": [{**tenant, **keys} for tenant in config["tenants"]]}
 
 
