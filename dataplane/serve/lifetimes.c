@@ -116,7 +116,7 @@ static void send_sample(struct server *server, const struct route_sample *sample
 /* Never 0, which stands for a digest that is not known. */
 static uint64_t digest_of(struct span bytes, uint64_t seed)
 {
-    return XXH64(bytes.data, bytes.length, seed) | 1;
+    return XXH3_64bits_withSeed(bytes.data, bytes.length, seed) | 1;
 }
 
 static struct route_sample sample_of(const struct server *server, const struct key *key,
