@@ -6,6 +6,7 @@
 #include <rte_errno.h>
 #include <rte_hypervisor.h>
 #include <rte_pdump.h>
+#include <rte_timer.h>
 #include <sched.h>
 #include <stdarg.h>
 #include <stdio.h>
@@ -18,6 +19,7 @@
 #include "dataplane/base/log.h"
 #include "dataplane/port/hugepages.h"
 #include "dataplane/port/pci.h"
+#include "dataplane/port/placement.h"
 #include "dataplane/port/quiet.h"
 #include "dataplane/port/runtime.h"
 
@@ -42,6 +44,8 @@ static struct {
     struct command_line line;
     const char *file_prefix;
     bool has_runtime_folder;
+    bool is_without_hugepages;
+    bool exceeds_a_node;
     char page_folder[PATH_MAX]; /* empty unless there are page files for capture */
 } chosen;
 
@@ -222,6 +226,7 @@ static int add_private_memory(struct command_line *line, const struct eal_params
     int huge = choose_hugepages(params, bytes, error);
     if (huge < 0)
         return huge;
+    chosen.is_without_hugepages = !huge;
     if (!huge)
         add(line, "--no-huge");
     /* A prefix of the user's asks for all of the files by which DPDK's tools find a process. */
@@ -243,18 +248,36 @@ static int add_private_memory(struct command_line *line, const struct eal_params
     return 0;
 }
 
+/* All of it now, so that a shortage shows at the start. */
+static void add_amount(struct command_line *line, const struct eal_params *params, uint64_t bytes)
+{
+    struct placement placement =
+        placement_divide("", params->worker_cpus, params->worker_count, bytes);
+    unsigned control_node = placement_node_of("", params->control_cpu);
+    for (unsigned node = 0; node < RTE_MAX_NUMA_NODES && !chosen.is_without_hugepages; node++)
+        chosen.exceeds_a_node |= placement.bytes[node] > PLACEMENT_NODE_LIMIT;
+    if (USER_GAVE(params, "-m", "--socket-mem"))
+        return;
+    /* -m is divided among the nodes by their lcores, and so the control core's gets too much. */
+    char nodes[PLACEMENT_TEXT_SIZE];
+    if (!chosen.is_without_hugepages && placement.bytes[control_node] < bytes &&
+        !USER_GAVE(params, "-l", "-c", "--lcores") && placement_format("", &placement, nodes))
+        add(line, "--socket-mem=%s", nodes);
+    else
+        add(line, "-m%llu", bytes / MIB);
+}
+
 static int add_memory(struct command_line *line, const struct eal_params *params,
                       struct error *error)
 {
     uint64_t bytes = eal_memory_needed(params->memory, &params->tools);
-    /* All of it now, so that a shortage shows at the start. */
-    if (!USER_GAVE(params, "-m", "--socket-mem"))
-        add(line, "-m%llu", bytes / MIB);
     struct hugepage_folders folders = {0};
     if (params->tools.file_prefix)
         find_page_folders(params, &folders);
-    return params->tools.capture ? add_shared_memory(line, params, &folders, bytes, error)
-                                 : add_private_memory(line, params, bytes, error);
+    int result = params->tools.capture ? add_shared_memory(line, params, &folders, bytes, error)
+                                       : add_private_memory(line, params, bytes, error);
+    add_amount(line, params, bytes);
+    return result;
 }
 
 static void add_tools(struct command_line *line, const struct eal_params *params)
@@ -329,6 +352,9 @@ static int explain_failure(int code, const char *cause, const struct eal_params 
     const char *remedy = "add `--log-level=debug` to the EAL arguments to see more";
     if (strstr(cause, "another primary"))
         remedy = "give each daemon that shares its memory a file prefix of its own";
+    else if (code == ENOMEM && chosen.exceeds_a_node)
+        remedy = "it maps at most 64 GiB of hugepages on a NUMA node, so make the cache smaller, "
+                 "or use more nodes or daemons";
     else if (code == ENOMEM)
         remedy = "free some memory or hugepages, or make the cache smaller";
     else if (code == EACCES || code == EPERM)
@@ -399,6 +425,11 @@ void eal_stop(void)
     quiet_end(&quiet);
     if (chosen.page_folder[0])
         hugepages_remove_files(chosen.page_folder, chosen.file_prefix, true);
+}
+
+void eal_run_timers(void)
+{
+    rte_timer_manage(); /* refuses, harmlessly, if no driver has set timers up */
 }
 
 bool eal_has_hugepages(void)

@@ -47,5 +47,8 @@ int eal_start(const struct eal_params *params, struct error *error);
 /* Once the workers have returned and the ports are closed. */
 void eal_stop(void);
 
+/* From the main thread, a few times a second. Some drivers watch their device in these timers. */
+void eal_run_timers(void);
+
 /* Whether DPDK's memory is in hugepages. */
 bool eal_has_hugepages(void);

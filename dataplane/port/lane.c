@@ -252,7 +252,7 @@ uint64_t lane_flush(struct lane *lane, uint64_t now)
 
 void lane_reclaim(struct lane *lane)
 {
-    if (lane->relay || lane->port->device.driver->frees_at_once)
+    if (lane->relay || lane->port->device.driver->frees_at_once || lane->port->quirks.never_reclaim)
         return;
     /* af_xdp collects completions in any burst. */
     if (lane->port->device.driver->kind == DRIVER_AF_XDP) {

@@ -41,6 +41,8 @@ static bool read_link(const struct port *port)
     /* Drivers on a kernel interface say that the link is up for as long as they run. */
     if (port->device.driver->on_netdev)
         return netdev_is_running(&port->netdev);
+    if (port->quirks.has_no_link_state)
+        return true;
     struct rte_eth_link link;
     int result = rte_eth_link_get_nowait(port->id, &link);
     return result == -ENOTSUP || (result == 0 && link.link_status == RTE_ETH_LINK_UP);
@@ -79,12 +81,30 @@ static void watch(void *argument)
     bool is_up = read_link(port);
     if (is_up != port_link_is_up(port)) {
         log_info("%s: the link is %s", port->device.name, is_up ? "up" : "down");
-        counter_set(&port->watch.link_up, is_up);
         counter_increment(&port->watch.link_changes);
+        /* Release: whoever sees the new state has the change counted too. */
+        __atomic_store_n(&port->watch.link_up, is_up, __ATOMIC_RELEASE);
     }
-    if (++port->watch.ticks % WATCHES_PER_STATISTICS == 0)
+    if (++port->watch.ticks % WATCHES_PER_STATISTICS == 0 && !port->quirks.waits_for_interrupt)
         read_statistics(port);
     rte_eal_alarm_set(WATCH_INTERVAL, watch, port);
+}
+
+static void on_statistics_due(struct rte_timer *timer UNUSED, void *port)
+{
+    read_statistics(port);
+}
+
+static void start_watching(struct port *port)
+{
+    rte_eal_alarm_set(WATCH_INTERVAL, watch, port);
+    if (!port->quirks.waits_for_interrupt)
+        return;
+    rte_timer_subsystem_init(); /* the driver has, unless it is a test's */
+    rte_timer_init(&port->statistics_timer);
+    rte_timer_reset(&port->statistics_timer,
+                    rte_get_timer_hz() * WATCHES_PER_STATISTICS * WATCH_INTERVAL / SECOND,
+                    PERIODICAL, rte_get_main_lcore(), on_statistics_due, port);
 }
 
 /*
@@ -191,7 +211,7 @@ struct port *port_open(const struct port_params *params, struct error *error)
     if (!port->watch.link_up && port->device.driver->on_netdev)
         log_warning("%s: the link is down; check the cable, and run `ip link set %s up`",
                     port->device.name, port->netdev.name);
-    rte_eal_alarm_set(WATCH_INTERVAL, watch, port);
+    start_watching(port);
     rte_eth_dev_callback_register(port->id, RTE_ETH_EVENT_INTR_RESET, on_reset_request, port);
     return port;
 }
@@ -216,6 +236,8 @@ void port_close(struct port *port)
     if (!port)
         return;
     rte_eal_alarm_cancel(watch, port);
+    if (rte_timer_pending(&port->statistics_timer))
+        rte_timer_stop(&port->statistics_timer);
     redirect_close(&port->redirect);
     if (port->is_found)
         close_device(port);

@@ -6,6 +6,7 @@
 
 #include <rte_ether.h>
 #include <rte_mempool.h>
+#include <rte_timer.h>
 
 #include "dataplane/port/channel.h"
 #include "dataplane/port/counters.h"
@@ -33,7 +34,14 @@ struct port_offloads {
     uint16_t max_packet_mbufs; /* that one packet on the wire may draw from */
 };
 
-/* Written on the EAL's interrupt thread; any thread reads it, with relaxed atomics. */
+/* Where a NIC's driver differs from the rest, though no flag says so. */
+struct port_quirks {
+    bool never_reclaim;       /* asking it for sent mbufs can stop the queue */
+    bool has_no_link_state;   /* it says "down" whatever the link does */
+    bool waits_for_interrupt; /* to read statistics, so the interrupt thread must not ask */
+};
+
+/* Written on the EAL's interrupt thread or the main one; any thread reads it, with atomics. */
 struct port_watch {
     uint64_t link_up;
     uint64_t link_changes;
@@ -53,6 +61,7 @@ struct port {
     unsigned worker_count;
     struct rte_ether_addr mac;
     struct port_offloads offloads;
+    struct port_quirks quirks;
     struct rss rss;
 
     /* One for each queue, then one for each worker that has no queue. */
@@ -73,6 +82,7 @@ struct port {
     bool is_started;
     bool was_probed_here;
     struct port_watch watch;
+    struct rte_timer statistics_timer;
 };
 
 size_t port_memory_needed(const char *device, uint16_t mtu, unsigned worker_count);
@@ -90,7 +100,8 @@ void port_set_groups(struct port *port, struct rte_ether_addr *groups, unsigned 
 /* From any thread; a tenth of a second late at most. */
 static inline bool port_link_is_up(const struct port *port)
 {
-    return counter_read(&port->watch.link_up);
+    /* Acquire: the count of changes is then at least as recent. */
+    return __atomic_load_n(&port->watch.link_up, __ATOMIC_ACQUIRE);
 }
 
 /* For a worker: as recent an answer as can be had without waiting. */

@@ -14,10 +14,7 @@
 #define QUEUE_IDS 4096
 #define NAME "berth"
 
-/* The function of that name that we stand in for. */
-#define REAL(function) ((__typeof__(&(function)))dlsym(RTLD_NEXT, #function))
-
-/* Global, since those functions take no context of ours. */
+/* Global, since the function that we stand in for takes no context of ours. */
 static struct redirect *adopter;
 
 /* The kernel wants every byte of the union that a command does not use to be zero. */
@@ -139,20 +136,7 @@ __attribute__((used)) int xsk_socket__create(struct xsk_socket **socket, const c
 {
     struct xsk_socket_config own;
     bool is_ours = adopts(interface, given, &own);
-    int result =
-        REAL(xsk_socket__create)(socket, interface, queue, memory, rx, tx, is_ours ? &own : given);
-    return result == 0 && is_ours ? add_socket(*socket, queue) : result;
-}
-
-__attribute__((used)) int
-xsk_socket__create_shared(struct xsk_socket **socket, const char *interface, __u32 queue,
-                          struct xsk_umem *memory, struct xsk_ring_cons *rx,
-                          struct xsk_ring_prod *tx, struct xsk_ring_prod *fill,
-                          struct xsk_ring_cons *completion, const struct xsk_socket_config *given)
-{
-    struct xsk_socket_config own;
-    bool is_ours = adopts(interface, given, &own);
-    int result = REAL(xsk_socket__create_shared)(socket, interface, queue, memory, rx, tx, fill,
-                                                 completion, is_ours ? &own : given);
+    __typeof__(&xsk_socket__create) real = dlsym(RTLD_NEXT, "xsk_socket__create");
+    int result = real(socket, interface, queue, memory, rx, tx, is_ours ? &own : given);
     return result == 0 && is_ours ? add_socket(*socket, queue) : result;
 }

@@ -4,7 +4,7 @@
  * The driver leaves that to libxdp, which finds its own maps again by their ids. That takes
  * CAP_SYS_ADMIN, and its program stays on the interface after a crash. Berth's needs only CAP_BPF
  * and CAP_NET_ADMIN, and hangs on a link that ends with the process. The driver has no way to be
- * told so, and Berth therefore stands in for the two calls with which it makes its sockets.
+ * told so, and Berth therefore stands in for the call with which it makes its sockets.
  *
  * For the main thread.
  */

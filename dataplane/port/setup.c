@@ -17,6 +17,10 @@
 #define XDP_BIND_ATTEMPTS 10
 #define XDP_BIND_PAUSE 100000
 
+/* By default ena refills 256 mbufs or more, all or none, and sending leaves it only LANE_RESERVE.
+ */
+#define ENA_REFILL 32
+
 #define RSS_TYPES (RTE_ETH_RSS_NONFRAG_IPV4_TCP | RTE_ETH_RSS_NONFRAG_IPV6_TCP)
 
 /* What the steps share. */
@@ -41,6 +45,28 @@ static int socket_of(const struct setup *setup, unsigned worker_or_queue)
 {
     unsigned lcore = setup->params->lcores[worker_or_queue % setup->params->worker_count];
     return rte_eal_has_hugepages() ? (int)rte_lcore_to_socket_id(lcore) : SOCKET_ID_ANY;
+}
+
+static bool is_ena(const struct setup *setup)
+{
+    return strcmp(setup->info.driver_name, "net_ena") == 0;
+}
+
+static void choose_quirks(struct setup *setup)
+{
+    struct port_quirks *quirks = &setup->port->quirks;
+    /*
+     * With 31 descriptors outstanding, ixgbe looks at a 32nd. That may still be marked done from
+     * the lap before, and it then frees mbufs that it has not sent.
+     */
+    quirks->never_reclaim = strncmp(setup->info.driver_name, "net_ixgbe", strlen("net_ixgbe")) == 0;
+    if (!is_ena(setup))
+        return;
+    quirks->waits_for_interrupt = true;
+    /* It learns of its link only through this interrupt. */
+    quirks->has_no_link_state = !(*setup->info.dev_flags & RTE_ETH_DEV_INTR_LSC);
+    setup->configuration.intr_conf.lsc = !quirks->has_no_link_state;
+    setup->info.default_rxconf.rx_free_thresh = ENA_REFILL;
 }
 
 static void choose_offloads(struct setup *setup)
@@ -73,7 +99,7 @@ static void choose_offloads(struct setup *setup)
     offloads->zero_copy = chosen & RTE_ETH_TX_OFFLOAD_MULTI_SEGS;
     offloads->tso_ipv4 = chosen & RTE_ETH_TX_OFFLOAD_TCP_TSO;
     /* No flag says so, but ena segments IPv4 alone, and on many devices sums it alone too. */
-    bool serves_ipv6 = strcmp(setup->info.driver_name, "net_ena") != 0;
+    bool serves_ipv6 = !is_ena(setup);
     offloads->tcp_checksum_ipv6 = offloads->tcp_checksum_ipv4 && serves_ipv6;
     offloads->tso_ipv6 = offloads->tso_ipv4 && serves_ipv6;
 }
@@ -179,7 +205,8 @@ static int set_up_queue(struct setup *setup, unsigned queue)
     port->pools[queue] = create_pool(setup, queue);
     if (!port->pools[queue])
         return -ENOMEM;
-    int result = rte_eth_rx_queue_setup(port->id, queue, setup->rx_descriptors, socket, NULL,
+    const struct rte_eth_rxconf *receiving = is_ena(setup) ? &setup->info.default_rxconf : NULL;
+    int result = rte_eth_rx_queue_setup(port->id, queue, setup->rx_descriptors, socket, receiving,
                                         port->pools[queue]);
     if (result < 0)
         return result;
@@ -233,7 +260,7 @@ static int start(struct setup *setup)
     setup->step = "started";
     setup->remedy = port->device.driver->kind == DRIVER_MEMIF
                         ? "start the memif server first, and give both ends the same socket"
-                        : "check the device's arguments";
+                        : "check the device's arguments, and run as root or with CAP_NET_ADMIN";
     int result = rte_eth_dev_start(port->id);
     if (result < 0)
         return result;
@@ -251,6 +278,7 @@ static int run_steps(struct setup *setup)
     int result = rte_eth_dev_info_get(setup->port->id, &setup->info);
     if (result < 0)
         return result;
+    choose_quirks(setup);
     choose_offloads(setup);
     choose_queues(setup);
     result = configure(setup);

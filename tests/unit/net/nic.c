@@ -1,5 +1,6 @@
 #include "tests/unit/net/nic.h"
 
+#include <rte_interrupts.h>
 #include <rte_net.h>
 #include <rte_thash.h>
 
@@ -198,9 +199,14 @@ static uint16_t transmit(void *context, struct rte_mbuf **frames, uint16_t count
     return count;
 }
 
+static bool is_driver(const char *name)
+{
+    return nic.model.driver && strcmp(nic.model.driver, name) == 0;
+}
+
 static uint16_t prepare(void *context UNUSED, struct rte_mbuf **frames, uint16_t count)
 {
-    bool is_ena = nic.model.driver && strcmp(nic.model.driver, "net_ena") == 0;
+    bool is_ena = is_driver("net_ena");
     for (unsigned i = 0; i < count; i++)
         if (nic.rejects_frames || (is_ena && (frames[i]->ol_flags & RTE_MBUF_F_TX_IPV6)) ||
             rte_net_intel_cksum_prepare(frames[i]) != 0)
@@ -216,6 +222,7 @@ static bool is_ours(uint16_t port)
 
 REPLACE(int, rte_eth_dev_info_get, uint16_t port, struct rte_eth_dev_info *info)
 {
+    static const uint32_t flags[] = {0, RTE_ETH_DEV_INTR_LSC};
     int result = __real_rte_eth_dev_info_get(port, info);
     if (result != 0 || !is_ours(port))
         return result;
@@ -226,6 +233,7 @@ REPLACE(int, rte_eth_dev_info_get, uint16_t port, struct rte_eth_dev_info *info)
     info->tx_desc_lim.nb_seg_max = MAX_DESCRIPTORS;
     info->tx_desc_lim.nb_mtu_seg_max = MAX_PACKET_DESCRIPTORS;
     info->flow_type_rss_offloads = nic.model.has_rss ? RTE_ETH_RSS_IP | RTE_ETH_RSS_TCP : 0;
+    info->dev_flags = &flags[nic.model.has_link_interrupt];
     info->reta_size = NIC_TABLE_SIZE;
     info->hash_key_size = sizeof(nic.key);
     return 0;
@@ -243,6 +251,7 @@ REPLACE(int, rte_eth_dev_configure, uint16_t port, uint16_t receive_queues,
     REQUIRE(!rss->rss_key || rss->rss_key_len == sizeof(nic.key));
     for (unsigned i = 0; i < sizeof(nic.key); i++)
         nic.key[i] = rss->rss_key ? rss->rss_key[i] : i * i * 37 + 11;
+    REQUIRE(!configuration->intr_conf.lsc || nic.model.has_link_interrupt);
     nic.configuration = *configuration;
     nic.queue_count = receive_queues;
     return __real_rte_eth_dev_configure(port, receive_queues, transmit_queues,
@@ -252,8 +261,10 @@ REPLACE(int, rte_eth_dev_configure, uint16_t port, uint16_t receive_queues,
 REPLACE(int, rte_eth_rx_queue_setup, uint16_t port, uint16_t queue, uint16_t descriptors,
         unsigned socket, const struct rte_eth_rxconf *configuration, struct rte_mempool *pool)
 {
-    if (is_ours(port))
+    if (is_ours(port)) {
         nic.queues[queue].pool = pool;
+        nic.refill_threshold = configuration ? configuration->rx_free_thresh : 0;
+    }
     return __real_rte_eth_rx_queue_setup(port, queue, descriptors, socket, configuration, pool);
 }
 
@@ -302,7 +313,7 @@ REPLACE(int, rte_eth_tx_done_cleanup, uint16_t port, uint16_t queue, uint32_t co
     if (!is_ours(port))
         return -ENOTSUP;
     /* Earlier, Intel's drivers may take an unused descriptor for a finished one. */
-    REQUIRE(nic.queues[queue].sent_ever >= NIC_RING);
+    REQUIRE(nic.queues[queue].sent_ever >= NIC_RING && !is_driver("net_ixgbe_vf"));
     free_sent(&nic.queues[queue]);
     return 0;
 }
@@ -325,7 +336,18 @@ REPLACE(int, rte_eth_dev_callback_register, uint16_t port UNUSED, enum rte_eth_e
 REPLACE(int, rte_eth_link_get_nowait, uint16_t port UNUSED, struct rte_eth_link *link)
 {
     /* Relaxed: a flag, read on the EAL's thread. */
-    link->link_status = !__atomic_load_n(&nic.is_link_down, __ATOMIC_RELAXED);
+    link->link_status = !__atomic_load_n(&nic.is_link_down, __ATOMIC_RELAXED) &&
+                        (!is_driver("net_ena") || nic.configuration.intr_conf.lsc);
+    return 0;
+}
+
+REPLACE(int, rte_eth_stats_get, uint16_t port, struct rte_eth_stats *statistics)
+{
+    if (!is_ours(port) || !is_driver("net_ena"))
+        return __real_rte_eth_stats_get(port, statistics);
+    /* ena waits for a completion that only the interrupt thread delivers. */
+    REQUIRE(!rte_thread_is_intr());
+    *statistics = (struct rte_eth_stats){.imissed = nic.missed};
     return 0;
 }
 

@@ -29,6 +29,7 @@ struct nic_model {
     bool has_rss;
     bool keeps_its_key;      /* refuses ours */
     bool physical_addresses; /* whose pages of 4 KiB are scattered */
+    bool has_link_interrupt;
     const char *driver;
 };
 
@@ -52,6 +53,8 @@ struct nic {
     rte_eth_dev_cb_fn on_reset;
     void *on_reset_argument;
     unsigned queue_count;
+    uint16_t refill_threshold;
+    uint64_t missed;
     uint8_t key[52];
     uint16_t table[NIC_TABLE_SIZE];
     struct nic_queue queues[NIC_QUEUES];

@@ -4,6 +4,7 @@
 
 #include "dataplane/base/checksum.h"
 #include "dataplane/base/random.h"
+#include "dataplane/port/eal.h"
 #include "dataplane/port/lane.h"
 #include "tests/unit/net/rig.h"
 
@@ -178,6 +179,35 @@ Test(output, a_hold_lasts_until_the_nic_lets_go)
     cr_assert_eq(offer_cached(1000, 1400), 0);
     network_destroy(rig.network);
     cr_assert_eq(dma_hold.count, 1);
+}
+
+Test(output, ixgbe_keeps_a_hold_until_later_frames_take_its_place)
+{
+    open_with(
+        (struct rig_options){.model = {.offloads = NIC_ALL_OFFLOADS, .driver = "net_ixgbe_vf"}});
+    cr_assert_eq(offer_cached(1000, 1400), 0);
+    rig_pass_time(50 * MILLISECOND);
+    cr_assert_eq(dma_hold.count, 2);
+    for (unsigned i = 0; i <= NIC_RING; i++)
+        rig_send(0, PEER, NULL);
+    cr_assert_eq(dma_hold.count, 1);
+    rig_close();
+}
+
+Test(output, ena_has_its_link_its_refills_and_its_statistics)
+{
+    for (int has_interrupt = 0; has_interrupt <= 1; has_interrupt++) {
+        rig_open((struct rig_options){
+            .model = {.driver = "net_ena", .has_link_interrupt = has_interrupt}});
+        cr_assert(network_links_are_up(rig.network));
+        cr_assert(nic.refill_threshold > 0 && 2 * nic.refill_threshold <= LANE_RESERVE);
+        nic.missed = 7;
+        while (has_interrupt && COUNTED(port_drop_rx_missed) != 7) {
+            eal_run_timers();
+            usleep(10000);
+        }
+        rig_close();
+    }
 }
 
 Test(output, a_full_queue_pushes_back_and_a_dead_one_is_given_up, .init = cr_redirect_stderr)
