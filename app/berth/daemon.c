@@ -1,46 +1,32 @@
 #include "app/berth/daemon.h"
 
 #include <stdlib.h>
-#include <sys/resource.h>
 
+#include "app/berth/host/process_limits.h"
 #include "app/berth/summary.h"
+#include "app/berth/supervisor.h"
 #include "controlplane/admin/admin.h"
 #include "controlplane/admin/unix_listener.h"
+#include "controlplane/core/timeout.h"
 #include "dataplane/base/log.h"
+#include "dataplane/port/runtime.h"
 
-/* For listeners, epoll sets, hugepages, name servers and the admin socket's clients. */
-#define SPARE_DESCRIPTORS 256
+#define DRIVER_TIMER_INTERVAL (250 * MILLISECOND)
 
 struct daemon {
     struct config *config;
     char *const *eal_arguments;
     unsigned eal_argument_count;
 
+    struct supervisor supervisor;
     struct unix_listener admin_socket;
     struct allocator *allocator; /* until the control core takes it */
     bool has_eal;
     struct dataplane *dataplane;
     struct control *control;
     struct admin *admin;
+    struct event *driver_timer;
 };
-
-/* A client on a kernel socket takes a descriptor, and so does each fetch from an origin. */
-static void raise_descriptor_limit(const struct dataplane_settings *settings)
-{
-    struct rlimit limit;
-    if (getrlimit(RLIMIT_NOFILE, &limit) < 0)
-        return;
-    rlim_t clients = settings->socket_count > 0 ? settings->max_connections : 0;
-    rlim_t wanted = clients + settings->max_connections + SPARE_DESCRIPTORS;
-    if (wanted > limit.rlim_max && setrlimit(RLIMIT_NOFILE, &(struct rlimit){wanted, wanted}) == 0)
-        return;
-    limit.rlim_cur = limit.rlim_max;
-    setrlimit(RLIMIT_NOFILE, &limit);
-    if (limit.rlim_max < clients + SPARE_DESCRIPTORS)
-        log_warning("the limit of %llu open files leaves too few for limits.connections (%u); "
-                    "raise it with ulimit -Hn or LimitNOFILE",
-                    (unsigned long long)limit.rlim_max, settings->max_connections);
-}
 
 static int start_allocator(struct daemon *daemon, struct error *error)
 {
@@ -65,6 +51,7 @@ static int start_eal(struct daemon *daemon, struct error *error)
         .worker_count = settings->worker_count,
         .memory = dataplane_memory_needed(settings),
         .hugepages = daemon->config->hugepages,
+        .tools = daemon->config->dpdk,
         .devices = devices,
         .device_count = settings->port_count,
         .arguments = daemon->eal_arguments,
@@ -73,6 +60,23 @@ static int start_eal(struct daemon *daemon, struct error *error)
     int result = eal_start(&params, error);
     daemon->has_eal = result == 0;
     return result;
+}
+
+static void on_driver_timer(evutil_socket_t descriptor UNUSED, short what UNUSED,
+                            void *context UNUSED)
+{
+    eal_run_timers();
+}
+
+static int start_driver_timer(struct daemon *daemon, struct error *error)
+{
+    if (daemon->config->dataplane.port_count == 0)
+        return 0;
+    daemon->driver_timer =
+        event_new(daemon->control->events, -1, EV_PERSIST, on_driver_timer, NULL);
+    if (!daemon->driver_timer || timeout_start(daemon->driver_timer, DRIVER_TIMER_INTERVAL) < 0)
+        return error_set(error, -ENOMEM, "out of memory");
+    return 0;
 }
 
 static int start(struct daemon *daemon, struct error *error)
@@ -96,13 +100,31 @@ static int start(struct daemon *daemon, struct error *error)
     if (!daemon->control)
         return -ENOMEM;
     daemon->admin = admin_create(daemon->control, daemon->admin_socket.descriptor, error);
-    if (!daemon->admin)
+    if (!daemon->admin || start_driver_timer(daemon, error) < 0)
         return -ENOMEM;
     return dataplane_start(daemon->dataplane, error);
 }
 
+/* Said only once the start is sure, so that a failed one has a single message. */
+static void warn_of_missing_telemetry(const struct eal_tools *tools)
+{
+    struct error cause;
+    if (tools->telemetry && runtime_prepare(tools->file_prefix, &cause) < 0)
+        log_warning("there is no telemetry socket: %s", cause.message);
+}
+
+static int serve(struct daemon *daemon, struct error *error)
+{
+    warn_of_missing_telemetry(&daemon->config->dpdk);
+    summary_log_ready(daemon->config, eal_has_hugepages());
+    int result = supervisor_report_ready(&daemon->supervisor, daemon->control, error);
+    return result < 0 ? result : control_run(daemon->control, error);
+}
+
 static void stop(struct daemon *daemon)
 {
+    supervisor_report_stopping(&daemon->supervisor);
+    timeout_free(daemon->driver_timer);
     admin_destroy(daemon->admin);
     if (daemon->dataplane)
         dataplane_stop(daemon->dataplane);
@@ -112,6 +134,7 @@ static void stop(struct daemon *daemon)
         eal_stop();
     allocator_destroy(daemon->allocator);
     unix_listener_close(&daemon->admin_socket);
+    supervisor_close(&daemon->supervisor);
 }
 
 int daemon_run(struct config *config, char *const *eal_arguments, unsigned eal_argument_count,
@@ -120,12 +143,12 @@ int daemon_run(struct config *config, char *const *eal_arguments, unsigned eal_a
     struct daemon daemon = {
         .config = config, .eal_arguments = eal_arguments, .eal_argument_count = eal_argument_count};
     control_block_signals();
-    raise_descriptor_limit(&config->dataplane);
-    int result = start(&daemon, error);
-    if (result == 0) {
-        summary_log_ready(config, eal_has_hugepages());
-        result = control_run(daemon.control, error);
-    }
+    process_limits_raise(&config->dataplane);
+    int result = supervisor_open(&daemon.supervisor, config->cache_size, error);
+    if (result == 0)
+        result = start(&daemon, error);
+    if (result == 0)
+        result = serve(&daemon, error);
     stop(&daemon);
     return result;
 }

@@ -2,6 +2,7 @@
 
 #include <stdio.h>
 
+#include "app/berth/host/inspection.h"
 #include "controlplane/config/units.h"
 #include "dataplane/base/log.h"
 #include "dataplane/base/text.h"
@@ -64,13 +65,14 @@ int summary_print(const char *path, const struct config *config, struct error *e
         return -ENOMEM;
     const struct dataplane_settings *settings = &config->dataplane;
     char size[UNITS_TEXT_SIZE], slot[UNITS_TEXT_SIZE], listeners[LISTENERS_TEXT_SIZE];
+    uint64_t memory = eal_memory_needed(dataplane_memory_needed(settings), &config->dpdk);
     printf("%s: ok\n", path);
     printf("listeners: %s\n", format_listeners(settings, listeners));
     printf("cache: %s in %u slots of %s, divided by %s\n",
            units_format_size(settings->slots * settings->slot_bytes, size), settings->slots,
            units_format_size(settings->slot_bytes, slot),
            allocation_policy_names[config->allocator.settings.policy]);
-    printf("memory for DPDK: %s\n", units_format_size(dataplane_memory_needed(settings), size));
+    printf("memory for DPDK: %s\n", units_format_size(memory, size));
     printf("cores: control on CPU %u, workers on", config->control_cpu);
     for (unsigned i = 0; i < settings->worker_count; i++)
         printf(" %u", settings->worker_cpus[i]);
@@ -78,6 +80,7 @@ int summary_print(const char *path, const struct config *config, struct error *e
     for (unsigned i = 0; i < settings->tenant_count; i++)
         print_tenant(&settings->tenants[i], allocator_slots(allocator, i));
     allocator_destroy(allocator);
+    inspection_print(config, &(struct inspection_params){"", memory, stdout});
     return 0;
 }
 

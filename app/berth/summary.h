@@ -3,7 +3,7 @@
 
 #include "controlplane/config/config.h"
 
-/* For --check, on standard output. */
+/* For --check, on standard output, with what the host lacks for it. */
 int summary_print(const char *path, const struct config *config, struct error *error);
 
 /* The log's `ready` line. */

@@ -1,0 +1,1 @@
+unit_tests += [['host', files('test_inspection.c'), [host_dep]]]
