@@ -22,9 +22,11 @@ subdir('app')
 subdir('tools')
 
 # Each folder adds [name, sources, dependencies] to its list; the programs land in the build root.
+executables = []
 foreach program : app_programs + tool_programs
-  executable(program[0], program[1], dependencies: program[2], include_directories: root,
-             install: true)
+  executables += executable(program[0], program[1], dependencies: program[2],
+                            include_directories: root, install: true)
 endforeach
 
+subdir('packaging')
 subdir('tests')
