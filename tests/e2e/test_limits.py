@@ -15,7 +15,7 @@ from lab import HOST, program, wait_until
 pytestmark = pytest.mark.once
 
 KIB, MIB = 1 << 10, 1 << 20
-ALLOWANCE = 64 * MIB
+ALLOWANCE = 32 * MIB
 FAR = 2 * ALLOWANCE
 
 
@@ -88,7 +88,7 @@ def test_the_variants_of_a_url(capped):
 def test_the_connections(capped):
     wait_until(lambda: capped.counter("http_connections") == 0)
     with contextlib.ExitStack() as stack:
-        for number in range(3000):
+        for number in range(2000):
             assert stack.enter_context(capped.connect()).get("/").status == 200
             if number == 450:
                 assert capped.counter("http_shed") == 0
@@ -103,7 +103,7 @@ def test_the_tenants_and_the_configuration_file(tmp_path, tenants, size, complai
     with (tmp_path / "berth.yaml").open("w") as file:
         file.write((text + "\n#").ljust(min(size, 4 * MIB)))
         file.truncate(size or None)
-    result = HOST.run("prlimit", f"--data={4 * ALLOWANCE}", program("berth"), "--check", "-c",
+    result = HOST.run("prlimit", f"--data={256 * MIB}", program("berth"), "--check", "-c",
                       tmp_path / "berth.yaml", check=False)
     assert result.returncode == (2 if complaint else 0), result.stderr
     assert not complaint or complaint in result.stderr

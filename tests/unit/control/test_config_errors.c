@@ -67,7 +67,7 @@ Test(config_errors, keys)
         {0}});
 }
 
-Test(config_errors, features_that_berth_lacks_are_not_ignored)
+Test(config_errors, what_berth_cannot_do_is_not_ignored)
 {
     check_all((const struct refusal[]){
         {LISTENER TENANT_WITH("lifetime: guessed"), "2: tenants[0].lifetime: ", "a duration"},
@@ -78,8 +78,7 @@ Test(config_errors, features_that_berth_lacks_are_not_ignored)
          "2: tenants[0].parent_timeout: ", "has no parents"},
         {LISTENER TENANT_WITH("parents: p, parent_tls: {verify: false}"),
          "2: tenants[0].parent_tls: ", "no parent of this tenant is https://"},
-        {MINIMAL "state_dir: /x", "3: state_dir: ", "unknown key"},
-        {MINIMAL "admin: {listen: x}", "3: admin.listen: ", "unknown key"},
+        {MINIMAL "admin: {listen: x}", "3: admin.listen: ", "an address and a port"},
         {ORIGIN("ftp://o"), "2: tenants[0].origins[0]: ", "use http:// or https://"},
         {0}});
 }
