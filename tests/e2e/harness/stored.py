@@ -38,6 +38,16 @@ def context(wall: float, tenants: dict[int, tuple[str, Sequence[str]]]) -> bytes
     return data
 
 
+def allocation(slot_bytes: int, shares: dict[str, int]) -> bytes:
+    """Of guided-sarsa, which has seen no traffic."""
+    data = struct.pack("<IIIIQI", 1, 0, 0, sum(shares.values()), slot_bytes, len(shares))
+    for name, slots in shares.items():
+        data += text(name.encode()) + struct.pack("<III", 2**32 - 1, slots, 0)
+    curve = struct.pack("<II", 0, 2) + bytes(8 * (9 + 2 * 8 + 163))
+    correction = struct.pack("<d", 1) + bytes(8 * 33)
+    return data + struct.pack("<ddd", 0, 0, 60) + curve * len(shares) + correction * len(shares)
+
+
 def _start(kind: int, tenant: int, length: int, version: int, heat: float = 1, hits: int = 0,
            idle: int = 0) -> bytes:
     return struct.pack("<IIQdQqQ", kind, tenant, length, heat, hits, idle * SECOND, version)

@@ -2,6 +2,7 @@
 
 #include <assert.h>
 #include <fcntl.h>
+#include <sched.h>
 #include <stdio.h>
 #include <unistd.h>
 
@@ -39,8 +40,10 @@ void rig_close(void)
 
 static struct store *open_store(void)
 {
-    char *arguments[] = {"rig",  "--no-huge",      "--no-shconf",  "--no-pci",
-                         "-m64", "--no-telemetry", "--log-level=1"};
+    char lcore[32];
+    snprintf(lcore, sizeof(lcore), "--lcores=0@%d", sched_getcpu());
+    char *arguments[] = {"rig",      lcore,  "--no-huge",      "--no-shconf",
+                         "--no-pci", "-m64", "--no-telemetry", "--log-level=1"};
     int started = rte_eal_init(COUNT_OF(arguments), arguments);
     assert(started >= 0);
     struct error error;

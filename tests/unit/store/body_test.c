@@ -88,7 +88,7 @@ Test(arena, is_made_of_smaller_regions_when_no_large_one_is_left)
     while (arena_take(arena, 12 * KIB))
         taken += 12 * KIB;
     cr_assert_gt(taken, half * 4 / 3);
-    cr_assert_null(arena_create_dpdk(half, 0, &error));
+    cr_assert(!arena_create_dpdk(half, 0, &error));
     arena_destroy(arena);
     rte_free(fence);
     fixture_close(store);
