@@ -17,7 +17,7 @@ foreach folder : [
   'proxy',
   'allocation',
   'retention',
-  'control',
+  'control', 'host',
   'snapshot',
   'workload',
   'replay',
