@@ -32,6 +32,15 @@ static struct {
     const struct admin_counters *counters;
 } desk = {.lock = PTHREAD_MUTEX_INITIALIZER, .answered = PTHREAD_COND_INITIALIZER, .doorbell = -1};
 
+/* DPDK 22.11 reads out of bounds at a byte above 127, and writes broken JSON. So those are %XX. */
+static const char *in_ascii(const json_t *string, char text[RTE_TEL_MAX_STRING_LEN])
+{
+    json_t *escaped = json_of_bytes(span_of(json_string_value(string) ?: ""));
+    snprintf(text, RTE_TEL_MAX_STRING_LEN, "%s", json_string_value(escaped) ?: "");
+    json_decref(escaped);
+    return text;
+}
+
 /* Telemetry has strings and whole numbers; the rest becomes the nearest of those, or is left out.
  */
 static void add_members(struct rte_tel_data *data, const char *prefix, const json_t *object)
@@ -39,10 +48,10 @@ static void add_members(struct rte_tel_data *data, const char *prefix, const jso
     const char *key;
     const json_t *value;
     json_object_foreach((json_t *)object, key, value) {
-        char name[RTE_TEL_MAX_STRING_LEN];
+        char name[RTE_TEL_MAX_STRING_LEN], text[RTE_TEL_MAX_STRING_LEN];
         snprintf(name, sizeof(name), "%s%s", prefix, key);
         if (json_is_string(value))
-            rte_tel_data_add_dict_string(data, name, json_string_value(value));
+            rte_tel_data_add_dict_string(data, name, in_ascii(value, text));
         else if (json_is_integer(value))
             rte_tel_data_add_dict_u64(data, name, (uint64_t)json_integer_value(value));
         else if (json_is_real(value) || json_is_boolean(value))
@@ -95,10 +104,11 @@ static int answer_tenants(const json_t *status, const struct question *question)
     long first = index_of(question->parameter ?: "0", count + 1);
     if (first < 0)
         return -EINVAL;
+    char text[RTE_TEL_MAX_STRING_LEN];
     rte_tel_data_start_array(question->data, RTE_TEL_STRING_VAL);
     for (size_t i = first; i < MIN_OF(count, (size_t)first + NAMES_ON_A_PAGE); i++)
         rte_tel_data_add_array_string(
-            question->data, json_string_value(json_object_get(json_array_get(tenants, i), "name")));
+            question->data, in_ascii(json_object_get(json_array_get(tenants, i), "name"), text));
     return 0;
 }
 
@@ -111,11 +121,20 @@ static int answer_object(const json_t *object, const struct question *question)
     return 0;
 }
 
+/* By its name as configured, or as telemetry shows it. */
 static int answer_tenant(const json_t *status, const struct question *question)
 {
-    struct error error;
-    int tenant = config_find_tenant(desk.control->params.config, question->parameter ?: "", &error);
-    return answer_object(json_array_get(json_object_get(status, "tenants"), tenant), question);
+    const char *wanted = question->parameter ?: "";
+    char text[RTE_TEL_MAX_STRING_LEN];
+    size_t index;
+    const json_t *tenant;
+    json_array_foreach(json_object_get(status, "tenants"), index, tenant) {
+        const json_t *name = json_object_get(tenant, "name");
+        if (strcmp(json_string_value(name), wanted) == 0 ||
+            strcmp(in_ascii(name, text), wanted) == 0)
+            return answer_object(tenant, question);
+    }
+    return -ENOENT;
 }
 
 static int answer_counters(const json_t *status, const struct question *question)
