@@ -19,7 +19,7 @@ function ratesBetween(before, now, seconds) {
 export function recordTraffic(status) {
   const seconds = status.uptime_seconds - previous?.uptime_seconds;
   if (seconds < 0) intervals.length = 0; // the daemon has restarted
-  if (seconds >= 0 && seconds < 0.2) return;
+  if (seconds >= 0 && seconds < 1) return; // too short for steady rates
   if (seconds > 0) {
     const before = new Map(previous.tenants.map((tenant) => [tenant.name, tenant]));
     const rates = status.tenants
