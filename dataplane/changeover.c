@@ -124,9 +124,8 @@ static void switch_tenants(const struct changeover *changeover, struct worker *w
             shard_set_quota(shard, id, 0);
             worker->samples.thresholds[id] = 0;
         }
-        if (changeover->losses[id]) /* what is being fetched under the old keys is not stored */
-            purge_log_add(&shard->purge_log,
-                          &(struct purge_rule){PURGE_SCOPE_TENANT, id, .time = clock_now()});
+        if (changeover->losses[id])
+            worker->server->rekeyed[id] = worker->wheel.now;
     }
     worker->server->tenants = tenants;
 }
@@ -148,16 +147,29 @@ static void remove_if_lost(void *changeover, struct shard *shard, struct object 
         shard_remove(shard, object);
 }
 
+/* Once no worker offers objects under the old keys, what is still in the mail can be refused. */
+static enum errand_result drop_lost(struct changeover *changeover, struct worker *worker)
+{
+    /* Acquire: each worker's last such letter was dated before it was counted here. */
+    if (__atomic_load_n(&changeover->switched, __ATOMIC_ACQUIRE) < worker->settings->worker_count)
+        return ERRAND_WAIT;
+    uint32_t *position = &changeover->positions[worker->index];
+    for (unsigned id = 0; *position == 0 && id < MAX_TENANT_IDS; id++)
+        if (changeover->losses[id])
+            purge_log_add(&worker->cache->shard->purge_log,
+                          &(struct purge_rule){PURGE_SCOPE_TENANT, id, .time = clock_now()});
+    return worker_scan(worker, position, remove_if_lost, changeover);
+}
+
 static enum errand_result switch_over(struct errand *errand, struct worker *worker, bool is_first)
 {
     struct changeover *changeover = changeover_of(errand);
     if (is_first) {
         switch_tenants(changeover, worker);
         worker_switch_settings(worker, changeover->settings);
+        __atomic_add_fetch(&changeover->switched, 1, __ATOMIC_RELEASE); /* see drop_lost */
     }
-    if (!changeover->has_losses)
-        return ERRAND_DONE;
-    return worker_scan(worker, &changeover->positions[worker->index], remove_if_lost, changeover);
+    return changeover->has_losses ? drop_lost(changeover, worker) : ERRAND_DONE;
 }
 
 void changeover_commit(struct changeover *changeover)

@@ -23,6 +23,7 @@ struct changeover {
     int former[MAX_TENANTS]; /* each new tenant's index in the old settings, or -1 */
     struct tenants *tenants; /* the new table, and after the commit the old one */
     bool has_failed;         /* atomic: a worker ran out of memory while preparing */
+    uint32_t switched;       /* atomic: workers */
     bool has_losses;
     uint8_t losses[MAX_TENANT_IDS];
     uint32_t positions[MAX_WORKERS]; /* in each shard's index, while it is searched for those */

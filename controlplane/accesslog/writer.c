@@ -1,13 +1,9 @@
 #include "controlplane/accesslog/writer.h"
 
-#include <fcntl.h>
 #include <limits.h>
-#include <poll.h>
 #include <pthread.h>
 #include <stdio.h>
-#include <sys/stat.h>
 #include <time.h>
-#include <unistd.h>
 
 #include "controlplane/accesslog/line.h"
 #include "dataplane/base/log.h"
@@ -18,12 +14,12 @@
 #define PAUSE (5 * MILLISECOND)
 #define PAUSE_WITHOUT_LOG SECOND
 #define ROTATION_CHECK SECOND
-#define PIPE_PATIENCE_MS 1000
 
 /* What the control core wants. */
 struct orders {
     char path[PATH_MAX]; /* empty: no log */
     enum config_access_format format;
+    struct log_file file; /* opened at the path, for the thread to take over; or none */
     bool must_reopen;
     bool must_stop;
 };
@@ -39,8 +35,7 @@ struct access_log {
     struct orders orders;
     struct access_ring *rings[MAX_WORKERS];
     unsigned ring_count;
-    int descriptor;
-    bool is_mid_line; /* the file ends in a line that was cut short */
+    struct log_file file;
     bool has_complained;
     uint64_t next_check;
     struct access_stamps stamps;
@@ -49,23 +44,15 @@ struct access_log {
     char buffer[BUFFER_SIZE];
 };
 
-/* Not blocking, since the path may be a pipe whose reader has gone or stalled. */
-static int open_file(const char *path)
+int access_log_open(const struct config *config, struct log_file *file, struct error *error)
 {
-    return open(path, O_WRONLY | O_APPEND | O_CREAT | O_CLOEXEC | O_NONBLOCK | O_NOCTTY, 0640);
-}
-
-int access_log_check(const struct config *config, struct error *error)
-{
-    if (!config->access_log)
-        return 0;
-    int descriptor = open_file(config->access_log);
-    if (descriptor < 0)
+    *file = LOG_FILE_NONE;
+    int result = config->access_log ? log_file_open(file, config->access_log) : 0;
+    if (result < 0)
         return error_set(error, -EINVAL,
                          "%s: access_log.path: cannot write to %s: %s; make its folder, or let "
                          "Berth's user write there",
-                         config->path, config->access_log, strerror(errno));
-    close(descriptor);
+                         config->path, config->access_log, strerror(-result));
     return 0;
 }
 
@@ -77,33 +64,15 @@ static void complain(struct access_log *log, const char *verb)
     log->has_complained = true;
 }
 
-/* Returns how many bytes the file took. */
-static size_t write_all(int descriptor, struct span bytes)
-{
-    size_t done = 0;
-    while (done < bytes.length) {
-        ssize_t count = write(descriptor, bytes.data + done, bytes.length - done);
-        if (count > 0)
-            done += count;
-        else if (errno != EAGAIN ||
-                 poll(&(struct pollfd){descriptor, POLLOUT, 0}, 1, PIPE_PATIENCE_MS) <= 0)
-            break;
-    }
-    return done;
-}
-
 static void flush(struct access_log *log)
 {
     struct span text = text_span(&log->text);
     if (text.length == 0)
         return;
-    if (log->is_mid_line)
-        log->is_mid_line = write_all(log->descriptor, SPAN("\n")) == 0;
-    size_t done = log->is_mid_line ? 0 : write_all(log->descriptor, text);
+    size_t done = log_file_write(&log->file, text);
     if (done < text.length && log->orders.path[0])
         complain(log, "write to");
     log->has_complained &= done < text.length;
-    log->is_mid_line |= done > 0 && text.data[done - 1] != '\n';
     uint64_t lost = 0;
     for (; done < text.length; done++)
         lost += text.data[done] == '\n';
@@ -139,23 +108,20 @@ static bool was_rotated(struct access_log *log)
     if (now < log->next_check || !log->orders.path[0])
         return false;
     log->next_check = now + ROTATION_CHECK;
-    struct stat named, opened;
-    return stat(log->orders.path, &named) < 0 || fstat(log->descriptor, &opened) < 0 ||
-           named.st_ino != opened.st_ino || named.st_dev != opened.st_dev;
+    return !log_file_is_at(&log->file, log->orders.path);
 }
 
 /* If the new file cannot be opened, the old one is better than none. */
 static void reopen(struct access_log *log)
 {
-    int descriptor = log->orders.path[0] ? open_file(log->orders.path) : -1;
-    if (descriptor < 0 && log->orders.path[0]) {
+    struct log_file *next = &log->orders.file;
+    if (next->descriptor < 0 && log->orders.path[0] && log_file_open(next, log->orders.path) < 0) {
         complain(log, "open");
         return;
     }
-    if (log->descriptor >= 0)
-        close(log->descriptor);
-    log->descriptor = descriptor;
-    log->is_mid_line = false;
+    log_file_close(&log->file);
+    log->file = *next;
+    *next = LOG_FILE_NONE;
 }
 
 /* Returns what is wanted after a pause, or sooner if that changes. */
@@ -171,6 +137,7 @@ static struct orders await_orders(struct access_log *log, uint64_t pause)
         pthread_cond_clockwait(&log->changed, &log->lock, CLOCK_MONOTONIC, &until);
     struct orders orders = log->wanted;
     log->wanted.must_reopen = false;
+    log->wanted.file = LOG_FILE_NONE;
     pthread_mutex_unlock(&log->lock);
     return orders;
 }
@@ -190,13 +157,16 @@ static void *run(void *argument)
     return NULL;
 }
 
-/* Changes the orders: to the configuration's, if there is one. */
-static void order(struct access_log *log, const struct config *config, bool must_stop)
+/* Changes the orders: to the configuration's and its file, if there is one. */
+static void order(struct access_log *log, const struct config *config, struct log_file file,
+                  bool must_stop)
 {
     pthread_mutex_lock(&log->lock);
     if (config) {
         snprintf(log->wanted.path, sizeof(log->wanted.path), "%s", config->access_log ?: "");
         log->wanted.format = config->access_format;
+        log_file_close(&log->wanted.file);
+        log->wanted.file = file;
     }
     log->wanted.must_reopen |= !must_stop;
     log->wanted.must_stop = must_stop;
@@ -207,19 +177,24 @@ static void order(struct access_log *log, const struct config *config, bool must
 struct access_log *access_log_create(struct dataplane *dataplane, const struct config *config,
                                      struct error *error)
 {
-    struct access_log *log = access_log_check(config, error) == 0 ? calloc(1, sizeof(*log)) : NULL;
-    if (!log)
+    struct log_file file;
+    struct access_log *log =
+        access_log_open(config, &file, error) == 0 ? calloc(1, sizeof(*log)) : NULL;
+    if (!log) {
+        log_file_close(&file);
         return NULL;
+    }
     pthread_mutex_init(&log->lock, NULL);
     pthread_cond_init(&log->changed, NULL);
-    log->descriptor = -1;
+    log->file = log->wanted.file = LOG_FILE_NONE;
     log->text = text_in(log->buffer, sizeof(log->buffer));
     for (; log->ring_count < config->dataplane.worker_count; log->ring_count++)
         log->rings[log->ring_count] = dataplane_access_ring(dataplane, log->ring_count);
-    order(log, config, false);
+    order(log, config, file, false);
     int failure = pthread_create(&log->thread, NULL, run, log);
     if (failure) {
         error_format(error, "cannot start the access log's thread: %s", strerror(failure));
+        log_file_close(&file);
         free(log);
         return NULL;
     }
@@ -231,21 +206,21 @@ void access_log_destroy(struct access_log *log)
 {
     if (!log)
         return;
-    order(log, NULL, true);
+    order(log, NULL, LOG_FILE_NONE, true);
     pthread_join(log->thread, NULL);
-    if (log->descriptor >= 0)
-        close(log->descriptor);
+    log_file_close(&log->file);
     free(log);
 }
 
-void access_log_reconfigure(struct access_log *log, const struct config *config)
+void access_log_reconfigure(struct access_log *log, const struct config *config,
+                            struct log_file file)
 {
-    order(log, config, false);
+    order(log, config, file, false);
 }
 
 void access_log_reopen(struct access_log *log)
 {
-    order(log, NULL, false);
+    order(log, NULL, LOG_FILE_NONE, false);
 }
 
 struct access_log_figures access_log_figures(const struct access_log *log)

@@ -4,6 +4,7 @@
  */
 #pragma once
 
+#include "controlplane/accesslog/file.h"
 #include "controlplane/config/config.h"
 
 struct access_log;
@@ -13,8 +14,8 @@ struct access_log_figures {
     uint64_t lost;    /* lines that the file did not take. Workers count those they dropped. */
 };
 
-/* Whether the configuration's log, if it has one, can be opened. This makes the file. */
-int access_log_check(const struct config *config, struct error *error);
+/* Opens the configuration's log, if it has one. Any thread may call this one. */
+int access_log_open(const struct config *config, struct log_file *file, struct error *error);
 
 struct access_log *access_log_create(struct dataplane *dataplane, const struct config *config,
                                      struct error *error);
@@ -22,8 +23,9 @@ struct access_log *access_log_create(struct dataplane *dataplane, const struct c
 /* Writes what the rings still hold. */
 void access_log_destroy(struct access_log *log);
 
-/* Takes the configuration's path and format, and opens the file anew. */
-void access_log_reconfigure(struct access_log *log, const struct config *config);
+/* Takes the configuration's path and format, and takes over its file from access_log_open. */
+void access_log_reconfigure(struct access_log *log, const struct config *config,
+                            struct log_file file);
 
 /* Without this call too, it notices within a second that the file has been renamed or removed. */
 void access_log_reopen(struct access_log *log);

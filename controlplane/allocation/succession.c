@@ -54,8 +54,10 @@ static struct shares take_shares(struct allocator *allocator, const struct alloc
     /* What the operator has just asked for is held while the others are fitted round it. */
     struct shares fitted = *shares;
     bool is_changed = !has_same_tenants(allocator, old, former) || by_part != 1;
-    for (unsigned i = 0; i < shares->count && learns; i++) {
-        if (allocator->pinned[i])
+    for (unsigned i = 0; i < shares->count; i++) {
+        if (!learns) /* as after a pin, so that the slots which that frees are spread alike */
+            fitted.of[i].slots = allocator->start.of[i].slots;
+        if (!learns || allocator->pinned[i])
             continue;
         uint32_t asked = allocator->tenants[i].slots;
         if (former[i] >= 0 && (asked == ALLOCATION_UNSET || asked == old->tenants[former[i]].slots))

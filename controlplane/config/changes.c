@@ -5,17 +5,27 @@ void config_keep_derived(struct config *config, const struct reader *reader,
                          const struct config *first)
 {
     struct dataplane_settings *settings = &config->dataplane;
+    config->stated.control = config->control_cpu != CONFIG_ANY_CPU;
+    config->stated.workers = reader_has(reader, "cores.workers");
+    config->stated.slot = settings->slot_bytes != 0;
+    config->stated.slice = settings->serve.slice != 0;
+    config->stated.objects = settings->max_objects != 0;
+    if (!first)
+        return;
     const struct dataplane_settings *was = &first->dataplane;
-    if (config->control_cpu == CONFIG_ANY_CPU)
+    if (!config->stated.control && !first->stated.control)
         config->control_cpu = first->control_cpu;
-    if (!reader_has(reader, "cores.workers") && was->worker_count == 1) {
+    if (!config->stated.workers && !first->stated.workers) {
         settings->worker_cpus = was->worker_cpus;
-        settings->worker_count = 1;
+        settings->worker_count = was->worker_count;
     }
-    settings->slot_bytes = settings->slot_bytes ?: was->slot_bytes;
-    settings->max_objects = settings->max_objects ?: was->max_objects;
-    settings->serve.slice = settings->serve.slice ?: was->serve.slice;
-    settings->serve.name = settings->serve.name ?: was->serve.name;
+    if (!config->stated.slot && !first->stated.slot)
+        settings->slot_bytes = was->slot_bytes;
+    if (!config->stated.slice && !first->stated.slice)
+        settings->serve.slice = was->serve.slice;
+    if (!config->stated.objects && !first->stated.objects)
+        settings->max_objects = was->max_objects;
+    config->random_name = first->random_name;
 }
 
 static const char *find_change(struct reader *reader, const struct section *section,

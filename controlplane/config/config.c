@@ -116,10 +116,11 @@ static int finish_cache(struct config *config, struct reader *reader)
 /* Two daemons with one name in Via would each take the other's requests for a loop. */
 static int finish_name(struct config *config, struct reader *reader)
 {
-    char **name = &config->dataplane.serve.name;
+    char **name = &config->random_name;
     if (!*name)
         *name = region_format(&config->region, "berth-%08" PRIx32,
                               (uint32_t)random_mix(random_mix(clock_wall()) + getpid()));
+    config->dataplane.serve.name = config->dataplane.serve.name ?: *name;
     return *name ? 0 : reader_fail(reader, "name", "out of memory");
 }
 
@@ -185,7 +186,7 @@ static int read_and_finish(struct config *config, struct reader *reader, const s
     config->path = region_format(&config->region, "%s", reader->file);
     int result = config->path ? reader_read(reader, &keys_root, config)
                               : reader_fail(reader, "", "out of memory");
-    if (result == 0 && first)
+    if (result == 0)
         config_keep_derived(config, reader, first);
     for (unsigned i = 0; result == 0 && i < COUNT_OF(steps); i++)
         result = steps[i](config, reader);

@@ -80,6 +80,12 @@ struct config {
     struct config_tenant *tenants;
     unsigned tenant_count;
 
+    /* Which of the keys with derived defaults the file states; and the name if it states none. */
+    struct {
+        bool control, workers, slot, slice, objects;
+    } stated;
+    char *random_name;
+
     struct region region; /* owns everything that the fields point to */
 };
 

@@ -23,7 +23,7 @@ void config_free_parents(struct config *config);
 /* Needs the cache's slots, the certificates and the routers. */
 int config_finish_tenants(struct config *config, struct reader *reader);
 
-/* For a reload. The first comes before the other steps, and the second after them. */
+/* For a reload, which has a `first`. One comes before the other steps, and one after them. */
 void config_keep_derived(struct config *config, const struct reader *reader,
                          const struct config *first);
 int config_check_changes(const struct config *config, struct reader *reader,

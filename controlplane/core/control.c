@@ -146,7 +146,6 @@ void control_follow_reload(struct control *control, const int *former)
     retainer_follow_reload(control->retainer, former);
     snapshotter_follow_reload(control->snapshotter);
     lifetime_job_reconfigure(control->lifetimes);
-    access_log_reconfigure(control->access_log, control->params.config);
 }
 
 int control_admit(const struct control *control, struct error *error)
@@ -163,7 +162,7 @@ int control_admit(const struct control *control, struct error *error)
 int control_run(struct control *control, struct error *error)
 {
     while (!control->is_stopping || errands_count(control->errands) > 0 ||
-           snapshotter_is_busy(control->snapshotter))
+           reloader_is_busy(control->reloader) || snapshotter_is_busy(control->snapshotter))
         if (event_base_loop(control->events, EVLOOP_ONCE) < 0)
             return error_set(error, -EIO, "the control core's event loop failed: %s",
                              strerror(errno));

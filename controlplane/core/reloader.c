@@ -4,6 +4,7 @@
 
 #include "controlplane/accesslog/writer.h"
 #include "controlplane/allocation/succession.h"
+#include "controlplane/core/clerk.h"
 #include "dataplane/base/fifo.h"
 #include "dataplane/base/log.h"
 #include "dataplane/changeover.h"
@@ -21,6 +22,13 @@ struct reloader {
     struct fifo callers;
     size_t served; /* how many of them the reload under way is for; 0 if there is none */
 
+    /* Certificates take long to load, and meanwhile the health check must be answered. */
+    struct clerk *clerk;
+    struct chore reading;
+    int result; /* of that */
+    struct error error;
+    struct log_file log_file;
+
     /* What is new until the commit, and old after it. */
     struct config *other;
     struct allocator *allocator;
@@ -32,6 +40,7 @@ static void begin(struct reloader *reloader);
 static void finish(struct reloader *reloader, int result, const struct error *error)
 {
     changeover_release(&reloader->changeover);
+    log_file_close(&reloader->log_file);
     allocator_destroy(reloader->allocator);
     config_free(reloader->other);
     reloader->changeover.tenants = NULL;
@@ -94,6 +103,8 @@ static void commit(struct reloader *reloader)
     changeover->errand.done = on_switched;
     errands_start(control->errands, &changeover->errand);
     control_follow_reload(control, changeover->former);
+    access_log_reconfigure(control->access_log, reloader->current, reloader->log_file);
+    reloader->log_file = LOG_FILE_NONE;
 }
 
 static void on_prepared(struct errand *errand)
@@ -105,34 +116,41 @@ static void on_prepared(struct errand *errand)
         commit(reloader);
 }
 
-/* Does all that can fail on the control core. */
-static int prepare(struct reloader *reloader, struct error *error)
+static void read_files(struct chore *chore)
 {
-    struct control *control = reloader->control;
-    int result = control_admit(control, error);
-    if (result < 0)
-        return result;
+    struct reloader *reloader = CONTAINER_OF(chore, struct reloader, reading);
+    struct error *error = &reloader->error;
     struct config *config = reloader->other = config_reload(reloader->first, error);
-    if (!config || access_log_check(config, error) < 0)
-        return -EINVAL;
+    if (!config || access_log_open(config, &reloader->log_file, error) < 0) {
+        reloader->result = -EINVAL;
+        return;
+    }
     reloader->allocator = allocator_create(&config->allocator, error);
-    if (!reloader->allocator)
-        return -ENOMEM;
-    return changeover_init(&reloader->changeover, control->params.dataplane, &config->dataplane,
-                           error);
+    reloader->result = reloader->allocator ? 0 : -ENOMEM;
 }
 
-static void begin(struct reloader *reloader)
+static void on_read(struct chore *chore)
 {
-    struct error error;
-    reloader->served = reloader->callers.count;
-    int result = prepare(reloader, &error);
+    struct reloader *reloader = CONTAINER_OF(chore, struct reloader, reading);
+    struct control *control = reloader->control;
+    struct error error = reloader->error;
+    int result = reloader->result ?: control_admit(control, &error);
+    if (result == 0)
+        result = changeover_init(&reloader->changeover, control->params.dataplane,
+                                 &reloader->other->dataplane, &error);
     if (result < 0) {
         finish(reloader, result, &error);
         return;
     }
     reloader->changeover.errand.done = on_prepared;
-    errands_start(reloader->control->errands, &reloader->changeover.errand);
+    errands_start(control->errands, &reloader->changeover.errand);
+}
+
+static void begin(struct reloader *reloader)
+{
+    reloader->served = reloader->callers.count;
+    reloader->reading = (struct chore){.run = read_files, .done = on_read};
+    clerk_start(reloader->clerk, &reloader->reading);
 }
 
 void reloader_start(struct reloader *reloader, reload_done *done, void *context)
@@ -145,18 +163,29 @@ void reloader_start(struct reloader *reloader, reload_done *done, void *context)
 struct reloader *reloader_create(struct control *control)
 {
     struct reloader *reloader = calloc(1, sizeof(*reloader));
-    if (reloader) {
-        reloader->control = control;
-        reloader->first = control->params.config;
-        reloader->callers = FIFO_OF(struct caller);
-    }
-    return reloader;
+    if (!reloader)
+        return NULL;
+    reloader->control = control;
+    reloader->first = control->params.config;
+    reloader->callers = FIFO_OF(struct caller);
+    reloader->log_file = LOG_FILE_NONE;
+    reloader->clerk = clerk_create(control->events, "reload");
+    if (reloader->clerk)
+        return reloader;
+    free(reloader);
+    return NULL;
+}
+
+bool reloader_is_busy(const struct reloader *reloader)
+{
+    return reloader->served > 0;
 }
 
 void reloader_destroy(struct reloader *reloader)
 {
     if (!reloader)
         return;
+    clerk_destroy(reloader->clerk);
     config_free(reloader->current);
     fifo_release(&reloader->callers);
     free(reloader);

@@ -18,9 +18,10 @@ void reloader_destroy(struct reloader *reloader);
 typedef void reload_done(void *context, int result, const struct error *error);
 
 /*
- * Logs the outcome, and calls `done` with it unless that is NULL; perhaps before it returns. A call
+ * Logs the outcome, and calls `done` with it unless that is NULL. A call
  * during a reload waits for that to end, so the file is always read after the call.
  */
 void reloader_start(struct reloader *reloader, reload_done *done, void *context);
 
 const struct reload_figures *reloader_figures(const struct reloader *reloader);
+bool reloader_is_busy(const struct reloader *reloader);

@@ -180,6 +180,10 @@ static struct origin *choose_next(struct upstream *upstream)
     if (parent)
         return parent;
     bool is_failover = upstream->tried_origins != 0;
+    uint32_t signature = upstream->origins->routes.of[upstream->request.tenant].signature;
+    if (signature != upstream->route_signature)
+        upstream->tried_origins = 0;
+    upstream->route_signature = signature;
     struct origin *origin = origins_choose(upstream->origins, upstream->request.tenant,
                                            &upstream->tried_origins, &upstream->is_trial);
     counter_add(&counters_of(upstream)->origin_failovers, origin && is_failover);

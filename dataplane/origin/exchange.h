@@ -28,7 +28,8 @@ struct upstream {
     bool is_tunnel;
 
     struct climb climb;
-    uint64_t tried_origins;
+    uint64_t tried_origins; /* places in the route with this signature */
+    uint32_t route_signature;
     struct origin *origin; /* or parent */
     bool is_trial;
     unsigned first_address;

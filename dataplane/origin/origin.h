@@ -40,6 +40,7 @@ struct origin {
 
 /* A tenant's origins: a run of `routes.members`. Its parents follow them there. */
 struct route {
+    uint32_t signature; /* of their hosts and ports, in order */
     unsigned first;
     unsigned count;
     struct tier *tier; /* a reference; NULL without parents */

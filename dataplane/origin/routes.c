@@ -7,12 +7,16 @@
 #include "dataplane/origin/connection.h"
 #include "dataplane/origin/parents.h"
 
+static uint32_t hash_on(uint32_t hash, const char *host, uint16_t port)
+{
+    for (hash = hash * 65599 + port; *host; host++)
+        hash = hash * 31 + tolower((unsigned char)*host);
+    return hash;
+}
+
 static struct origin **bucket_of(struct origins *origins, const char *host, uint16_t port)
 {
-    unsigned hash = port;
-    for (; *host; host++)
-        hash = hash * 31 + tolower((unsigned char)*host);
-    return &origins->buckets[hash % ORIGIN_BUCKETS];
+    return &origins->buckets[hash_on(0, host, port) % ORIGIN_BUCKETS];
 }
 
 static void destroy(struct origin *origin)
@@ -96,6 +100,8 @@ static int add_route(struct origins *origins, const struct origin_group *group, 
         if (!origin)
             return -ENOMEM;
         routes->members[routes->member_count++] = origin;
+        if (!is_parent)
+            route->signature = hash_on(route->signature, origin->host, origin->port);
     }
     if (group->parents.count == 0)
         return 0;

@@ -342,6 +342,8 @@ enum step_result response_judge(struct fetch *fetch, const struct upstream_respo
     if (query->bypass && (query->bypass == bypass_by_rule || query->rules.method != HTTP_POST ||
                           fetch->leader->is_sending_body))
         return relay(fetch, response, NULL);
+    if (query->began < fetch->server->rekeyed[query->key.tenant])
+        return relay(fetch, response, "reloaded");
     if (stale_hides(fetch, head->status)) {
         if (fetch->leader)
             fetch->leader->status.upstream_status = head->status;

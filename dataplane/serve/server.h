@@ -56,6 +56,7 @@ struct server {
     struct pool fetch_pool;
     struct serve_counters counters;
     struct tenant_counters tenant_counters[MAX_TENANT_IDS];
+    uint64_t rekeyed[MAX_TENANT_IDS]; /* when a reload last gave some of its keys another meaning */
     struct lifetimes lifetimes;
 
     /* Scratch space: nothing here outlives a step. Each buffer holds any head, under any limits. */
@@ -92,11 +93,17 @@ static inline uint64_t server_now(const struct server *server)
     return server->wheel->now;
 }
 
-/* In a drain, long enough that a request already on its way is still answered. */
-static inline uint64_t server_idle_timeout(const struct server *server)
+/*
+ * In a drain, long enough that a request already on its way is still answered. A client that has
+ * not asked yet gets longer, since it would not try again on another connection.
+ */
+static inline uint64_t server_idle_timeout(const struct server *server, bool has_asked)
 {
     uint64_t usual = server->settings->idle_timeout;
-    return UNLIKELY(server->is_draining) ? MIN_OF(usual, SECOND) : usual;
+    if (LIKELY(!server->is_draining))
+        return usual;
+    uint64_t grace = has_asked ? SECOND : server->settings->head_timeout;
+    return MIN_OF(usual, grace);
 }
 
 static inline struct text server_outgoing(const struct server *server)

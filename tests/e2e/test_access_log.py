@@ -6,6 +6,8 @@ import json
 import os
 import re
 import signal
+import socket
+import subprocess
 import time
 
 import pytest
@@ -118,6 +120,38 @@ def test_it_is_reopened_after_rotation(lab, number):
     wait_until((edge.berth.folder / "access.log").exists)
     wait_until(lambda: edge.get("/after") and (edge.berth.folder / "access.log").stat().st_size)
     assert "/after" in lines(edge, 1)[0] and "/before" in lines(edge, 1, "access.log.1")[0]
+
+
+@pytest.mark.once
+def test_a_pipes_reader_sees_no_end_before_the_daemons(lab):
+    pipe = lab.folder("log") / "pipe"
+    os.mkfifo(pipe)
+    with open(pipe, "r+b", buffering=0):  # so that the reader's open does not wait for the daemon
+        reader = lab.start(HOST, "cat", pipe)
+        wait_until(lambda: str(pipe) in HOST.run("ls", "-l", f"/proc/{reader.pid}/fd",
+                                                 check=False).stdout)
+        edge = Edge(lab, {"access_log": {"path": str(pipe)}})
+    for number in range(20):
+        edge.reload()
+    edge.get("/last")
+    reader.wait_for_log("/last")
+
+
+@pytest.mark.once
+def test_standard_output_may_be_a_socket_as_under_systemd(lab):
+    edge = Edge(lab, {"access_log": {"path": "/dev/stdout"}})
+    edge.berth.process.stop()
+    ours, theirs = socket.socketpair()
+    with ours, theirs, subprocess.Popen(
+            edge.wire.server.command(program("berth"), "-c", edge.berth.config_path),
+            stdout=theirs, stderr=subprocess.PIPE, text=True) as daemon:
+        try:
+            assert any("ready" in line for line in daemon.stderr)
+            edge.get("/logged")
+            ours.settimeout(20)
+            assert b"/logged" in ours.recv(1000)
+        finally:
+            daemon.terminate()
 
 
 @pytest.mark.once

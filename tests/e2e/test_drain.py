@@ -21,16 +21,19 @@ def slow_download(edge, body):
 
 
 def test_downloads_finish_idle_connections_close_and_newcomers_are_served(lab):
-    edge, body = Edge(lab), pattern(300_000)
+    edge, body = Edge(lab, {"limits": {"head_timeout": "1m"}}), pattern(300_000)
     edge.origin.serve("/", b"hello")
     gate = slow_download(edge, body)
     idle, busy = edge.connect(), edge.connect()
     idle.get("/")
+    early = edge.connect()
     busy.send_request("GET", "/slow")
     head = busy.read_head()
 
     edge.berth.ctl("drain")
     assert idle.is_closed_by_peer()
+    with early:
+        assert early.get("/").body == b"hello"
     wait_until(lambda: edge.get("/").headers.get("Connection") == "close")
     gate.open()
     assert busy.read_body(head).body == body and busy.is_closed_by_peer()
@@ -48,6 +51,8 @@ def test_http2_clients_get_goaway_and_then_their_answers(lab):
     edge, body = Edge(lab, protocol="http2"), pattern(30_000)
     gate = slow_download(edge, body)
     idle, busy = (FrameClient(edge.open_socket(), edge.host) for _ in range(2))
+    idle.send(idle.request(1, "/"))
+    idle.next(DATA)
     busy.send(busy.request(1, "/slow"))
     received = busy.next(DATA).payload
 

@@ -1,5 +1,6 @@
 """A changed configuration takes effect whole or not at all, and costs no connection or object."""
 
+import os
 import re
 import signal
 import threading
@@ -124,6 +125,46 @@ def test_objects_go_when_their_keys_come_to_mean_something_else(lab):
     assert edge.get("/").body == b"/?v=1"
     edge.reload(owning(["*.x.example"], [], ignore_query=["w"]))
     assert edge.get("/").body == b"/" and edge.get("/?v=1", host="b.example").hit
+
+
+def test_a_response_to_a_request_under_the_old_keys_is_not_stored(lab):
+    edge, gate = Edge(lab, tenants("a", ignore_query=["v"])), Gate()
+    edge.origin.route("/", lambda exchange: (gate.hold(),
+                                             exchange.respond(exchange.target.encode(), FRESH)))
+    client = edge.connect()
+    client.send_request("GET", "/?v=1")
+    gate.wait_for_arrival()
+    edge.reload(tenants("a"))
+    gate.open()
+    assert (client.read_response().body, edge.get("/").body) == (b"/?v=1", b"/")
+
+
+def test_a_request_fails_over_to_an_origin_that_has_changed_places(lab):
+    edge, gate = Edge(lab), Gate()
+    good = Origin(lab, edge.wire.server)
+    good.serve("/", b"good")
+    edge.origin.route("/", lambda exchange: (gate.hold(), exchange.close()))
+    edge.reload(tenants("a", origins=[edge.origin.url, good.url]))
+    client = edge.connect()
+    client.send_request("GET", "/")
+    gate.wait_for_arrival()
+    edge.reload(tenants("a", origins=[good.url]))
+    gate.open()
+    assert client.read_response().body == b"good"
+
+
+@pytest.mark.once
+def test_the_api_answers_while_a_reload_waits_for_its_file(lab):
+    edge = Edge(lab)
+    path = edge.berth.config_path
+    text = path.read_text()
+    path.unlink()
+    os.mkfifo(path)
+    edge.berth.process.send_signal(signal.SIGHUP)
+    with path.open("w") as pipe:
+        assert list(slots(edge)) == ["a", "b"]
+        pipe.write(text)
+    edge.berth.process.wait_for_log("reloaded ")
 
 
 def test_pooled_connections_stay_only_for_origins_that_stay(lab):

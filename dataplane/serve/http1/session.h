@@ -47,6 +47,7 @@ struct session {
     uint32_t chunk_left; /* decoded payload that is still in the stream */
     uint8_t body;        /* enum request_body */
     bool in_exchange : 1;
+    bool has_asked : 1;
     bool is_http10 : 1;
     bool keeps_alive : 1;
     bool body_is_checked : 1;

@@ -49,7 +49,8 @@ void session_await_request(struct session *session)
     struct span input;
     session->in_exchange = false;
     session->partial = NULL;
-    arm(session, server_idle_timeout(session_owner(session)->server));
+    session->has_asked = true;
+    arm(session, server_idle_timeout(session_owner(session)->server, true));
     if (stream_peek(session->stream, &input) != -EAGAIN)
         make_ready(session);
 }
@@ -247,11 +248,10 @@ bool sessions_shed(struct sessions *sessions)
 
 void sessions_wind_down(struct sessions *sessions, size_t count)
 {
-    uint64_t timeout = server_idle_timeout(sessions->server);
     for (count = MIN_OF(count, sessions->pool.in_use); count > 0; count--) {
         struct session *session = CONTAINER_OF(list_turn(&sessions->all), struct session, all);
         if (!session->in_exchange && !session->partial)
-            arm(session, timeout);
+            arm(session, server_idle_timeout(sessions->server, session->has_asked));
     }
 }
 
@@ -267,7 +267,7 @@ int sessions_accept(struct sessions *sessions, struct stream *stream)
     list_init(&session->ready);
     list_append(&sessions->all, &session->all);
     timer_init(&session->timer, on_timer);
-    arm(session, server_idle_timeout(sessions->server));
+    arm(session, server_idle_timeout(sessions->server, false));
     stream->ready = on_stream;
     stream->user = session;
     counter_increment(&counters->http_accepted);

@@ -21,7 +21,9 @@ static void want_read(struct link *link)
 void link_rest(struct link *link)
 {
     struct server *server = link_server(link);
-    timer_arm(server->wheel, &link->timer, server_now(server) + server_idle_timeout(server));
+    bool has_asked = nghttp2_session_get_last_proc_stream_id(link->session) > 0;
+    timer_arm(server->wheel, &link->timer,
+              server_now(server) + server_idle_timeout(server, has_asked));
 }
 
 static void link_end(struct link *link, bool reset)
@@ -201,7 +203,8 @@ static int open_session(struct link *link)
 {
     const struct serve_settings *settings = link_server(link)->settings;
     nghttp2_settings_entry entries[] = {
-        {NGHTTP2_SETTINGS_MAX_CONCURRENT_STREAMS, settings->http2_streams},
+        {NGHTTP2_SETTINGS_MAX_CONCURRENT_STREAMS,
+         settings->http2_streams ?: 1}, /* 0: just reloaded */
         {NGHTTP2_SETTINGS_INITIAL_WINDOW_SIZE, STREAM_WINDOW},
         {NGHTTP2_SETTINGS_MAX_HEADER_LIST_SIZE, settings->head_limit},
     };

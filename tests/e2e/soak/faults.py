@@ -1,11 +1,10 @@
 """What operators and the network do to the daemon meanwhile."""
 
-import os
 import random
-import signal
 import time
 
 from harness import Edge
+from harness.stalls import thread_held
 from lab import Config, RoutedWire, wait_until
 
 from .clients import Tally
@@ -81,21 +80,11 @@ class Faults:
         self._wire.link.lose(self._chance.choice([0, 0, 0.2, 1, 3]))
 
     def control_core_stalls(self) -> None:
-        """It reads the configuration itself, so it waits for as long as that is a silent pipe."""
-        path, process = self._edge.berth.config_path, self._edge.berth.process
-        text, reloads = path.read_text(), process.log.count("reloaded ")
-        path.unlink()
-        os.mkfifo(path)
-        process.send_signal(signal.SIGHUP)
-        with path.open("w") as pipe:
-            path.unlink()
-            path.write_text(text)
-            before = self._tally.counts["bytes checked"]
+        with thread_held(self._edge.berth.process.pid):
             time.sleep(self._chance.uniform(0.2, 2))
+            before = self._tally.counts["bytes checked"]
             wait_until(lambda: self._tally.counts["bytes checked"] > before,
                        "responses while the control core stalls", timeout=120)
-            pipe.write(text)
-        wait_until(lambda: process.log.count("reloaded ") > reloads, "the stall to end")
 
     KINDS = ("purges", "silent_changes", "reloads", "allocation_swings", "snapshots",
              "inspections", "changes_of_packet_loss", "control_core_stalls")

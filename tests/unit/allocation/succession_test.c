@@ -79,6 +79,16 @@ Test(succession, an_unchanged_reload_changes_nothing)
     cr_assert_eq(allocator_history(next, 0)->slots[0], allocator_slots(next, 0));
 }
 
+Test(succession, a_static_split_with_a_pin_stays_as_it_is)
+{
+    learn(ALLOCATION_STATIC);
+    cr_assert_eq(allocator_pin(rig.allocator, 1, 11, &error), 0);
+    create();
+    allocator_inherit(next, rig.allocator, (int[]){0, 1, 2});
+    for (unsigned i = 0; i < 3; i++)
+        cr_assert_eq(allocator_slots(next, i), rig_slots(&rig, i));
+}
+
 Test(succession, tenants_keep_their_own_when_they_change_places)
 {
     learn(ALLOCATION_GUIDED_SARSA);

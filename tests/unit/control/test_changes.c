@@ -62,6 +62,7 @@ Test(changes, a_key_that_needs_a_restart_is_named)
     static const char *const cases[][3] = {
         {MINIMAL, MINIMAL "cache: {size: 1GiB}", ":3: cache.size: "},
         {MINIMAL "cache: {size: 1GiB}", MINIMAL, "cache.size: "},
+        {MINIMAL "cache: {slot: 4KiB}", MINIMAL, "cache.slot: "},
         {MINIMAL, MINIMAL "cache: {slice: 64KiB}", "cache.slice: "},
         {MINIMAL, MINIMAL "cores: {workers: [0, 0]}", "cores.workers: "},
         {MINIMAL, MINIMAL "tcp: {mss: 1000}", "tcp.mss: "},
