@@ -133,7 +133,8 @@ static struct object *find_predecessor(const struct shard *shard, const struct o
     return NULL;
 }
 
-static void limit_variants(struct shard *shard, const struct object *newest)
+/* Returns whether there are still too many. */
+static bool evict_variant(struct shard *shard, const struct object *newest)
 {
     unsigned count = 1;
     struct object *coldest = NULL;
@@ -148,10 +149,18 @@ static void limit_variants(struct shard *shard, const struct object *newest)
         }
         count++;
     }
-    if (coldest && count > shard->max_variants) {
-        shard_remove(shard, coldest);
-        counter_increment(&shard->counters->cache_variants_evicted);
-    }
+    if (!coldest || count <= shard->max_variants)
+        return false;
+    shard_remove(shard, coldest);
+    counter_increment(&shard->counters->cache_variants_evicted);
+    return count - 1 > shard->max_variants;
+}
+
+/* A reload may have lowered the limit. What one call leaves over it goes with the next variant. */
+static void limit_variants(struct shard *shard, const struct object *newest)
+{
+    for (unsigned i = 0; i < TRIM_BUDGET && evict_variant(shard, newest); i++)
+        continue;
 }
 
 /* Lists the object before its predecessor goes, so that a reader always finds one of them. */

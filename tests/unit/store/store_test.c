@@ -128,6 +128,17 @@ Test(store, too_many_variants_cost_the_coldest)
     cr_assert_eq(fixture_purge(store, PURGE_SCOPE_URL, 0, "h/v", 2), 4);
 }
 
+Test(store, a_lowered_limit_on_variants_holds_from_the_next_one_stored)
+{
+    for (const char *selector = "abcd"; *selector; selector++)
+        cr_assert(offer(0, "h/v", selector, NULL, 10, 1));
+    for (unsigned worker = 0; worker < WORKERS; worker++)
+        store->shards[worker].max_variants = 2;
+    cr_assert(offer(0, "h/v", "e", NULL, 10, 1));
+    cr_assert_eq(store_tenant_usage(store, 0).objects, 2);
+    cr_assert(span_equals(object_selector(find(0, "h/v")), SPAN("e")));
+}
+
 Test(store, purges_remove_what_they_cover_and_nothing_else)
 {
     fill(0, "h/a/", 20, 10);
