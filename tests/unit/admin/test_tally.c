@@ -20,7 +20,9 @@ Test(tally, is_exact_for_small_counts)
 
 Test(tally, is_unbiased_and_within_about_a_fifth_beyond)
 {
-    enum { RUNS = 300 };
+    enum {
+        RUNS = 300
+    };
     uint64_t draws = 0;
     for (uint64_t hits = 100; hits <= 10000; hits *= 10) {
         double sum = 0, squares = 0;

@@ -40,12 +40,9 @@ Test(token, anything_but_one_long_word_is_refused_without_being_quoted)
 {
     char endless[TOKEN_LONGEST + 1];
     memset(endless, '7', sizeof(endless));
-    const struct span files[] = {SPAN(""),
-                                 SPAN("0123456789abcde"),
-                                 SPAN(WORD "\n" WORD),
-                                 SPAN("Bearer " WORD),
-                                 SPAN(WORD "é"),
-                                 {endless, sizeof(endless)}};
+    const struct span files[] = {
+        SPAN(""),       SPAN("0123456789abcde"),   SPAN(WORD "\n" WORD), SPAN("Bearer " WORD),
+        SPAN(WORD "é"), {endless, sizeof(endless)}};
     for (unsigned i = 0; i < COUNT_OF(files); i++) {
         char token[TOKEN_SIZE];
         struct error error;
