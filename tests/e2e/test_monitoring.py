@@ -1,9 +1,7 @@
 """The TCP listener: who may do what there, its bounds, and the metrics, health and telemetry."""
 
 import contextlib
-import ctypes
 import json
-import os
 import re
 import shutil
 import socket
@@ -13,6 +11,7 @@ import pytest
 
 from harness import WORKERS, pattern
 from harness.listener import WatchedEdge
+from harness.stalls import first_worker, thread_held
 from lab import HOST, Lab, LabError, wait_until
 
 ODD_NAME = 'vidéo "1" \\ {x}'
@@ -194,25 +193,9 @@ def test_telemetry_answers_on_dpdks_socket(edge, runtime):
             assert ask(wrong) is None
 
 
-@contextlib.contextmanager
-def held(thread: int):
-    """Stops one thread of a process, as a debugger does."""
-    seize, interrupt, detach, any_thread = 0x4206, 0x4207, 17, 0x40000000
-    ptrace = ctypes.CDLL(None).ptrace
-    if ptrace(seize, thread, None, None) != 0:
-        pytest.skip("needs ptrace")
-    ptrace(interrupt, thread, None, None)
-    os.waitpid(thread, any_thread)
-    try:
-        yield
-    finally:
-        ptrace(detach, thread, None, None)
-
-
 @pytest.mark.once
 def test_health_fails_while_a_worker_stalls(edge):
-    threads = Path(f"/proc/{edge.berth.process.pid}/task").iterdir()
-    with held(next(int(task.name) for task in threads if "worker" in (task / "comm").read_text())):
+    with thread_held(first_worker(edge.berth.process.pid)):
         wait_until(lambda: edge.ask("/healthz").status == 503, "a failing check")
         assert "stalled" in edge.ask("/healthz").json["reason"]
         assert samples(edge)["berth_healthy"] == 0
