@@ -1,20 +1,15 @@
 """What the daemon tells a service manager, over a real datagram socket."""
 
-import contextlib
-import ctypes
-import os
 import signal
-from pathlib import Path
 
 import pytest
 
 from harness import Edge
+from harness.stalls import first_worker, thread_held
 from lab import Wire, wait_until
 from lab.service import Notifications
 
 pytestmark = pytest.mark.once
-
-PTRACE_DETACH, PTRACE_SEIZE, PTRACE_INTERRUPT, WAIT_ALL = 17, 0x4206, 0x4207, 0x40000000
 
 
 def supervised(lab, config=None, **environment):
@@ -35,22 +30,6 @@ def wait_for_feeding(manager):
     wait_until(lambda: len(manager.values("WATCHDOG")) >= before + 3, "the watchdog to be fed")
 
 
-@contextlib.contextmanager
-def worker_held(pid):
-    """A signal would stop the control core too."""
-    thread = next(int(name.parent.name) for name in Path(f"/proc/{pid}/task").glob("*/comm")
-                  if "worker-1" in name.read_text())
-    ptrace = ctypes.CDLL(None).ptrace
-    if ptrace(PTRACE_SEIZE, thread, None, None) != 0:
-        pytest.skip("tracing is forbidden here")
-    ptrace(PTRACE_INTERRUPT, thread, None, None)
-    os.waitpid(thread, WAIT_ALL)
-    try:
-        yield
-    finally:
-        ptrace(PTRACE_DETACH, thread, None, None)
-
-
 def test_it_reports_its_start_and_stop_and_asks_for_time_by_the_caches_size(lab):
     edge, manager = supervised(lab, {"cache": {"size": "40MiB"}})
     assert manager.lines[:3] == ["STATUS=starting", "EXTEND_TIMEOUT_USEC=92000000", "READY=1"]
@@ -66,7 +45,7 @@ def test_the_watchdog_is_fed_through_a_drain_but_not_while_a_worker_is_stalled(l
     wait_for_feeding(manager)
     edge.berth.ctl("drain", "--cancel")
 
-    with worker_held(edge.berth.process.pid):
+    with thread_held(first_worker(edge.berth.process.pid)):
         wait_for_status(manager, "worker 0 has stalled")
         fed, said = len(manager.values("WATCHDOG")), len(manager.values("STATUS"))
         wait_until(lambda: len(manager.values("STATUS")) >= said + 2, "later ticks")
