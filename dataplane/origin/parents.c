@@ -88,6 +88,8 @@ int parents_start(struct upstream *upstream)
     tier->references++;
     upstream->climb.tier = tier;
     upstream->climb.search = search_start(tier->router, router_hash(request->parents.url));
+    upstream->climb.search.depth = request->parents.depth;
+    upstream->climb.search.doubts_loops = request->parents.doubts_loops;
     return write_head(&upstream->climb.head, request);
 }
 
@@ -111,13 +113,16 @@ struct origin *parents_last_resort(struct upstream *upstream)
     struct climb *climb = &upstream->climb;
     if (!climb->tier)
         return NULL;
-    if (climb->search.stage == SEARCH_LAST_RESORT) {
-        upstream->error = climb->origin_error;
-        return NULL;
+    struct origin *parent = NULL;
+    if (climb->search.stage != SEARCH_LAST_RESORT) {
+        climb->origin_error = upstream->error;
+        search_origins_ended(&climb->search, false, upstream->origins->wheel->now);
+        parent = parents_next(upstream);
     }
-    climb->origin_error = upstream->error;
-    search_origins_ended(&climb->search, false, upstream->origins->wheel->now);
-    return parents_next(upstream);
+    if (!parent)
+        upstream->error =
+            climb->search.has_met_loop && climb->search.depth > 0 ? -ELOOP : climb->origin_error;
+    return parent;
 }
 
 void parents_note_failure(struct upstream *upstream)
@@ -138,7 +143,8 @@ static void complain(const struct upstream *upstream, unsigned status)
     if (upstream->climb.failure == SEARCH_REFUSED)
         origin_complain(upstream->origin, "cannot serve a request", cause);
     /* Caches that share a hash may well list each other, and themselves. */
-    else if (upstream->climb.tier->router->policy == ROUTER_Q_ROUTING)
+    else if (upstream->climb.failure != SEARCH_UNSUITED &&
+             upstream->climb.tier->router->policy == ROUTER_Q_ROUTING)
         origin_complain(upstream->origin, "had seen a request before",
                         "the parents form a loop, or two caches have one name");
 }
@@ -152,7 +158,8 @@ static bool accept_from_parent(struct upstream *upstream, const struct http_head
         return false;
     }
     /* Parents may hold different versions. Only an origin can say that ours is gone. */
-    if (upstream->request.parents.needs_part && head->status != 206) {
+    if (upstream->request.parents.needs_part && head->status != 206 &&
+        climb->search.stage == SEARCH_PARENTS) {
         climb->failure = SEARCH_UNSUITED;
         return false;
     }

@@ -69,7 +69,7 @@ struct child_signal signal_read_request(const struct http_head *request)
     if (!is_secure && !span_equals(scheme, SPAN("http")))
         return (struct child_signal){0};
     read_integer(request, SPAN("ticket"), 0, LARGEST_INTEGER, &ticket);
-    return (struct child_signal){is_direct(request), is_secure, (uint64_t)ticket};
+    return (struct child_signal){true, is_direct(request), is_secure, (uint64_t)ticket};
 }
 
 bool signal_is_failure(unsigned status)
@@ -82,6 +82,7 @@ struct handling {
     bool is_stated;
     bool is_hit;
     bool is_own_error; /* a Berth made the response itself */
+    bool has_failed;   /* and did so after asking upstream */
 };
 
 static struct handling handling_of(const struct http_head *response)
@@ -99,8 +100,9 @@ static struct handling handling_of(const struct http_head *response)
         handling.is_hit |= span_equals(parameter, SPAN("hit")) ||
                            span_equals(parameter, SPAN("hit=?1")) ||
                            span_equals(parameter, SPAN("collapsed"));
-        handling.is_own_error |= is_berth && (span_equals(parameter, SPAN("detail=generated")) ||
-                                              span_equals(parameter, SPAN("detail=failed")));
+        handling.has_failed |= is_berth && span_equals(parameter, SPAN("detail=failed"));
+        handling.is_own_error |=
+            handling.has_failed || (is_berth && span_equals(parameter, SPAN("detail=generated")));
     }
     return handling;
 }
@@ -111,11 +113,19 @@ static bool has_aged(const struct http_head *response)
     return http_parse_number(http_value(response, HTTP_FIELD_AGE), 1, &age) && age > 0;
 }
 
+static enum search_failure failure_of(unsigned status, struct handling handling)
+{
+    if (status == 508 && handling.is_own_error)
+        return handling.has_failed ? SEARCH_SPENT : SEARCH_LOOPED;
+    /* Any client can send a request that a parent refuses, as for its size. */
+    return signal_is_failure(status) || !handling.is_own_error ? SEARCH_REFUSED : SEARCH_UNSUITED;
+}
+
 bool signal_read_response(const struct http_head *response, struct reward *reward,
                           enum search_failure *failure)
 {
     struct handling handling = handling_of(response);
-    *failure = response->status == 508 && handling.is_own_error ? SEARCH_LOOPED : SEARCH_REFUSED;
+    *failure = failure_of(response->status, handling);
     *reward = (struct reward){.is_hit = handling.is_stated ? handling.is_hit : has_aged(response)};
     if (is_direct(response) &&
         read_integer(response, SPAN("reward"), REWARD_CANNOT_SERVE, REWARD_MOST, &reward->points)) {

@@ -15,6 +15,7 @@
 #define SIGNAL_MAX_BYTES 128
 
 struct child_signal {
+    bool is_present;
     bool is_direct; /* its sender is the peer */
     bool is_secure; /* the first client used https */
     /* When the fetch behind it began, in tens of microseconds since the epoch; 0 if unknown. */

@@ -59,7 +59,9 @@ struct parent_request {
     struct span host; /* the client's, as are the next two */
     uint16_t port;    /* or 0 */
     bool is_secure;
-    bool needs_part; /* of a version that we hold, so only a 206 will do */
+    bool needs_part;   /* of a version that we hold, so only a 206 will do */
+    bool doubts_loops; /* this and `depth` as in routing/search.h */
+    unsigned depth;
     uint64_t ticket; /* as in signals.h */
 };
 
@@ -102,7 +104,7 @@ void upstream_write_end(struct upstream *upstream);
 /*
  * Returns 0 with the next response head (after a 1xx other than 101, call again), or -EAGAIN. When
  * no origin is left to try: -ETIMEDOUT, -EPROTO for a malformed response, -EMSGSIZE for a head over
- * the limit, or another error.
+ * the limit, -ELOOP if a child should ask no more parents, or another error.
  */
 int upstream_read_head(struct upstream *upstream, struct upstream_response *response);
 

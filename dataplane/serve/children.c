@@ -1,5 +1,6 @@
 #include "dataplane/serve/children.h"
 
+#include "dataplane/http/list.h"
 #include "dataplane/serve/fetch.h"
 #include "dataplane/serve/request.h"
 
@@ -13,10 +14,10 @@ bool children_take_scheme(const struct server *server, const struct arrival *arr
                           struct http_target *target)
 {
     struct child_signal signal = signal_read_request(arrival->head);
-    if (!signal.is_direct || signal.is_secure == target->https)
+    if (!signal.is_present || signal.is_secure == target->https)
         return true;
     struct address peer = stream_peer(arrival->stream);
-    if (!subnets_contain(&server->settings->children, &peer))
+    if (!signal.is_direct || !subnets_contain(&server->settings->children, &peer))
         return false;
     target->https = signal.is_secure;
     return true;
@@ -90,16 +91,30 @@ bool children_may_wait(const struct query *query, const struct object *claim)
     return !sent || sent > (uint64_t)claim->freshness.born;
 }
 
+static unsigned count_via(const struct http_head *request)
+{
+    unsigned count = 0;
+    struct http_list list = http_list_of(request, HTTP_FIELD_VIA);
+    for (struct span member; http_list_next(&list, &member);)
+        count++;
+    return count;
+}
+
 struct parent_request children_ask_parents(const struct fetch *fetch)
 {
     const struct query *query = fetch->query;
-    if (query->bypass)
+    if (query->bypass || !origins_have_parents(query->server->origins, query->key.tenant))
         return (struct parent_request){0};
-    return (struct parent_request){.url = query->key.url,
-                                   .digest = query->key.digest,
-                                   .host = query_target(query)->host,
-                                   .port = query->key.port,
-                                   .is_secure = query->key.is_secure,
-                                   .needs_part = fetch->run.sliced != NULL,
-                                   .ticket = fetch->ticket};
+    const struct http_head *head = query_head(query);
+    unsigned hops = count_via(head);
+    return (struct parent_request){
+        .url = query->key.url,
+        .digest = query->key.digest,
+        .host = query_target(query)->host,
+        .port = query->key.port,
+        .is_secure = query->key.is_secure,
+        .needs_part = fetch->run.sliced != NULL,
+        .doubts_loops = hops > 0 && !wants_reward(query->server, head, query->client),
+        .depth = query->is_signalled ? hops : 0,
+        .ticket = fetch->ticket};
 }

@@ -20,8 +20,8 @@ static inline bool children_may_have_sent(const struct http_head *request)
 }
 
 /*
- * Gives the target the scheme that a listed child's own client used. False if an unlisted one needs
- * another scheme than its connection's: it would store our answer under the wrong one.
+ * Gives the target the scheme that a listed child's own client used. False if any other cache needs
+ * another scheme than the connection's: it would store our answer under the wrong one.
  */
 bool children_take_scheme(const struct server *server, const struct arrival *arrival,
                           struct http_target *target);

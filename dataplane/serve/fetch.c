@@ -162,6 +162,8 @@ static enum outcome outcome_of(int error)
     switch (error) {
     case -ETIMEDOUT:
         return OUTCOME_TIMED_OUT;
+    case -ELOOP:
+        return OUTCOME_SPENT;
     case -EPROTO:
         return OUTCOME_MALFORMED;
     case -EMSGSIZE:
@@ -339,8 +341,10 @@ int fetch_start(const struct fetch_params *params)
     fetch->leader = params->leader;
     fetch->stale = params->stale ? object_retain(params->stale) : NULL;
     fetch->is_rewritten = params->is_rewritten;
-    if (params->leader)
+    if (params->leader) {
         params->leader->fetch = fetch;
+        params->leader->ticket = fetch->ticket;
+    }
     if (params->is_rewritten)
         widen_range(fetch);
     if (params->is_shared)

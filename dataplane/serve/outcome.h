@@ -10,6 +10,7 @@ enum outcome {
     OUTCOME_CHANGED,      /* the origin no longer has the version that a slice belongs to */
     OUTCOME_ERROR_STATUS, /* the origin answered with an error that a stale copy may hide */
     OUTCOME_UNREACHABLE,
+    OUTCOME_SPENT, /* likewise, and the parents lead round in a loop */
     OUTCOME_TIMED_OUT,
     OUTCOME_MALFORMED,
     OUTCOME_HEAD_TOO_LARGE,

@@ -68,7 +68,8 @@ static struct object *acquire_slice(struct request *request, uint64_t start)
         samples_note(server->samples, match.object, true);
         return object_retain(match.object);
     }
-    if (match.claim && children_may_wait(request->query, match.claim)) {
+    if (match.claim && ((uint64_t)match.claim->freshness.born == request->ticket ||
+                        children_may_wait(request->query, match.claim))) {
         /* Relaxed: the announcement orders it for the fetch, which waits for this. */
         if (!__atomic_exchange_n(&match.claim->body->wanted, true, __ATOMIC_RELAXED))
             cache_announce(server->cache, match.claim->body);

@@ -170,6 +170,8 @@ enum step_result request_fail(struct request *request, enum outcome outcome)
         return request_refuse(request, 503, overloaded_text);
     }
     counter_add(&counters->http_bad_gateway, !request_has_responded(request));
+    if (outcome == OUTCOME_SPENT && request->query->is_signalled)
+        return request_refuse(request, 508, "no origin could be reached, and the parents loop");
     switch (outcome) {
     case OUTCOME_TIMED_OUT:
         return request_refuse(request, 504,
@@ -181,6 +183,7 @@ enum step_result request_fail(struct request *request, enum outcome outcome)
         return request_refuse(request, 502,
                               "the origin's response head is larger than limits.origin_head");
     case OUTCOME_UNREACHABLE:
+    case OUTCOME_SPENT:
         /* RFC 9111 section 5.2.2.2 asks for 504 when a stale copy is at hand but forbidden. */
         return request_refuse(request, request->stale ? 504 : 502, "no origin could be reached");
     default:
@@ -282,6 +285,7 @@ static enum step_result lead(struct request *request, const struct fetch_params 
 {
     if (has_looped(request)) {
         counter_increment(&request->server->counters.http_loops);
+        request->status.forwarded = NULL;
         return request_refuse(request, 508, "the request has passed through this cache before");
     }
     request->step = await_fetch;
@@ -334,6 +338,7 @@ static enum step_result miss(struct request *request, const struct match *match,
         request->status.forwarded = is_fresh ? "request" : "stale";
         if (object_progress(old).state == BODY_COMPLETE)
             request->stale = object_retain(old);
+        server_stamp(server, old); /* or retention could drop it while it is being validated */
     } else {
         request->status.forwarded = match->variant ? "vary-miss" : "uri-miss";
     }

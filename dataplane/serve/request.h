@@ -43,6 +43,7 @@ struct request {
     enum outcome outcome;
     struct cache_status status;
     struct reward reward; /* of the response that its fetch got */
+    uint64_t ticket;      /* of that fetch */
     struct answer answer;
     struct span withheld; /* fields for this client only; owned */
     uint8_t lookups;

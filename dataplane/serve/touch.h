@@ -5,14 +5,19 @@
 #include "dataplane/cache/tally.h"
 #include "dataplane/serve/server.h"
 
-/* For eviction and retention only, as when a slice is read. */
-static inline void server_touch(const struct server *server, struct object *object)
+static inline void server_stamp(const struct server *server, struct object *object)
 {
-    lfu_touch(&object->node);
     if (UNLIKELY(idle_ticks(object, server_now(server)) > 0)) {
         uint64_t lead = idle_lead(tenants_get(server->tenants, object->tenant)->shortest_idle);
         idle_stamp(object, (int64_t)(server_now(server) + lead));
     }
+}
+
+/* For eviction and retention only, as when a slice is read. */
+static inline void server_touch(const struct server *server, struct object *object)
+{
+    lfu_touch(&object->node);
+    server_stamp(server, object);
 }
 
 /* A request has been answered with this response. */

@@ -91,13 +91,19 @@ def test_the_fast_parent_is_found_and_a_swap_is_followed(
 
     for number, node in enumerate(nodes):
         node.origin.route(path, answer_as(number))
-    use(edge, dead, nodes[1].url, nodes[0].url)
-    before = ask(200)
-    rows = parents_of(edge.berth)
-    assert [row["health"] for row in rows.values()] == ["down", "up", "up"]
-    assert rows[nodes[0].url]["answers"] == before.count(0)
-    fast = 1
-    after = ask(500)
+    for _ in range(4):
+        fast, fast_times[:] = 0, [0.0]
+        edge.reload({"tenants": [{"name": "a"}]})
+        use(edge, dead, nodes[1].url, nodes[0].url)
+        before = ask(200)
+        rows = parents_of(edge.berth)
+        assert [row["health"] for row in rows.values()] == ["down", "up", "up"]
+        assert rows[nodes[0].url]["answers"] == before.count(0)
+        fast = 1
+        after = ask(500)
+        # Unless the machine stalled, so that the fast parent was for a while the slow one.
+        if min(before.count(0), after[-200:].count(1)) >= 180 or max(fast_times) < 0.05:
+            break
     print(f"to the fast parent: {before.count(0)} of 200; after the swap {after.count(1)} of 500")
     assert before.count(0) >= 180
     assert after[-200:].count(1) >= 180
@@ -246,6 +252,7 @@ def test_a_parent_sees_the_clients_host_and_scheme(
     parent.get(new(path), {**ASK, "Berth-Routing": "scheme=https"})
     assert parent.origin.requests(path)[-1].headers["X-Forwarded-Proto"] == "https"
 
+    assert parent.get(new(path), {"Berth-Routing": "scheme=https"}).status == 421  # via a proxy
     parent.configure(lists_children=False)  # it could only answer for the wrong scheme
     assert edge.get(new(path)).body == b"origin"
     assert edge.origin.requests(path)[0].headers["Host"] == "inner.example"
@@ -297,6 +304,68 @@ def test_loops_cost_the_client_nothing(nodes: list[Node], path: str, policy: str
     assert one.get(new(path)).body == b"x"
     assert parents_of(other.berth)[one.url]["loops"] == 1
     assert [len(node.origin.requests(path)) for node in nodes] == [1, 1]
+
+
+@once
+@pytest.mark.parametrize("policy", ["q-routing", "consistent-hash"])
+def test_a_mesh_without_an_origin_does_not_try_every_path(
+        edge: Edge, nodes: list[Node], path: str, policy: str) -> None:
+    mesh = [*nodes, *(Node(edge) for _ in range(4))]
+    edge.origin.route(path, lambda exchange: exchange.close())
+    for node in mesh:
+        node.configure(parents=[peer.url for peer in mesh], origins=[edge.origin.url],
+                       parent_policy=policy, parent_timeout="50s")
+    assert mesh[0].get(path).status == 502
+    assert len(edge.origin.requests(path)) <= len(mesh) ** 2
+    for node in mesh[2:]:
+        node.berth.process.stop()
+
+
+@once
+def test_a_client_cannot_turn_a_cache_against_its_parent(
+        edge: Edge, nodes: list[Node], path: str) -> None:
+    nodes[0].origin.serve(path, b"parent")
+    edge.origin.serve(path, b"origin")
+    use(edge, nodes[0].url)
+    name = nodes[0].berth.api("/v1/status")["name"]
+    assert edge.get(new(path)).body == b"parent"
+    before = parents_of(edge.berth)[nodes[0].url]
+    for fields in [{"Via": f"1.1 {name}"}, {"Long": "x" * (65536 - 60 - len(new(path)))}] * 5:
+        assert edge.get(new(path), fields).body == b"origin"
+    after = parents_of(edge.berth)[nodes[0].url]
+    assert (after["health"], after["q"]) == ("up", before["q"])
+
+
+@once
+def test_a_parent_whose_origin_fails_is_worth_nothing(
+        edge: Edge, nodes: list[Node], path: str) -> None:
+    nodes[0].origin.route(path, response_bytes(b"maintenance", status=503))
+    use(edge, nodes[0].url)
+    assert edge.get(path).status == 503
+    assert parents_of(edge.berth)[nodes[0].url]["q"] <= 0
+
+
+@once
+def test_a_middle_tier_fetches_a_sliced_object_in_one_request(
+        edge: Edge, nodes: list[Node], path: str) -> None:
+    top, middle = nodes
+    top.origin.serve(path, body := pattern(6 << 16))
+    middle.configure(parents=[top.url], parent_timeout="50s")
+    use(edge, middle.url)
+    assert edge.get(path).body == body
+    assert parents_of(middle.berth)[top.url]["requests"] == len(top.origin.requests(path)) == 1
+
+
+@once
+def test_without_an_origin_a_parents_whole_response_yields_a_slice(
+        edge: Edge, lab: Lab, dead: str, path: str) -> None:
+    parent, body = Origin(lab, edge.wire.server), pattern(3 << 16)
+    headers = {**FRESH, "ETag": '"1"'}
+    parent.serve(path, body, headers)
+    use(edge, parent.url, origins=[dead])
+    assert edge.get(path, {"Range": "bytes=0-9"}).body == body[:10]
+    parent.route(path, response_bytes(body, headers))
+    assert edge.get(path, {"Range": "bytes=-10"}).body == body[-10:]
 
 
 @once

@@ -149,5 +149,6 @@ def test_memory_that_is_freed_goes_to_another_tenant(lab):
         return float(edge.berth.tenant(name)["used_bytes"] / 65536)
     wait_until(lambda: slots_filled_by("a") > 16, "a to hold most of its loop", timeout=60)
     edge.reload(tenants("200ms"))
-    wait_until(lambda: slots_filled_by("b") > 22, "b to fill the slots that a had", timeout=60)
-    assert edge.berth.tenant("a")["slots"] < 10 and retention(edge)["dropped_objects"] > 0
+    wait_until(lambda: slots_filled_by("b") > 22 and edge.berth.tenant("a")["slots"] < 10,
+               "b to fill the slots that a had", timeout=60)
+    assert retention(edge)["dropped_objects"] > 0

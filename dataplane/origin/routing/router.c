@@ -5,6 +5,7 @@
 #define XXH_INLINE_ALL
 #include <xxhash.h>
 
+#define WRITE_WAYS 16
 #define WRITE_MEMORY_SECONDS 3600
 
 const char *const router_policy_names[] = {
@@ -107,14 +108,29 @@ double router_best_q(const struct router *router)
 }
 
 /* An entry is the high half of a digest, and the second at which it is forgotten. */
+static uint64_t *place_of_write(const struct router *router, uint64_t digest)
+{
+    uint64_t *set =
+        &router->tenant->written[digest % (ROUTER_WRITTEN_URLS / WRITE_WAYS) * WRITE_WAYS];
+    uint64_t *oldest = set;
+    for (uint64_t *place = set; place < set + WRITE_WAYS; place++) {
+        if (SHARED_GET(*place) >> 32 == digest >> 32)
+            return place;
+        if ((uint32_t)SHARED_GET(*place) < (uint32_t)SHARED_GET(*oldest))
+            oldest = place;
+    }
+    return oldest;
+}
+
 void router_note_write(struct router *router, uint64_t digest, uint64_t now)
 {
-    uint32_t until = now / SECOND + WRITE_MEMORY_SECONDS;
-    SHARED_SET(router->tenant->written[digest % ROUTER_WRITTEN_URLS], digest >> 32 << 32 | until);
+    uint64_t *place = place_of_write(router, digest);
+    SHARED_SET(*place, digest >> 32 << 32 | (uint32_t)(now / SECOND + WRITE_MEMORY_SECONDS));
 }
 
 bool router_is_written(const struct router *router, uint64_t digest, uint64_t now)
 {
-    uint64_t entry = SHARED_GET(router->tenant->written[digest % ROUTER_WRITTEN_URLS]);
+    const uint64_t *place = place_of_write(router, digest);
+    uint64_t entry = SHARED_GET(*place);
     return entry >> 32 == digest >> 32 && now / SECOND < (uint32_t)entry;
 }

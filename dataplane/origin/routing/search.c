@@ -22,6 +22,8 @@
 /* An origin's error comes back through every parent, so only a few are asked before it. */
 #define MAX_REFUSERS 3
 #define MAX_SILENCES 2
+/* From this depth on, the caches below have given up by the time that a parent times out. */
+#define IMPATIENT_DEPTH 2
 
 /* Three failures in a row take a parent down, as does failing more than one time in three. */
 #define STRIKES_OF_FAILURE 2
@@ -130,8 +132,10 @@ static int choose(const struct search *search, struct random *random, uint64_t n
 
 static bool may_ask_parent(const struct search *search)
 {
+    if (search->silences > 0 && search->depth >= IMPATIENT_DEPTH)
+        return false;
     if (search->stage == SEARCH_LAST_RESORT)
-        return search->silences <= MAX_SILENCES;
+        return search->silences <= MAX_SILENCES && !(search->skips_parents && search->depth > 0);
     return search->stage == SEARCH_PARENTS && !search->skips_parents &&
            search->silences < MAX_SILENCES && __builtin_popcountll(search->refusers) < MAX_REFUSERS;
 }
@@ -231,7 +235,10 @@ struct reward search_answered(struct search *search, struct reward reward, bool 
     struct router_parent *parent = router->parents[search->parent];
     double wait = (double)since(search->began, now);
     note_health(parent, now);
-    double rate = learn(router, parent, reward.points + reward.q - price_of_wait(wait));
+    /* An origin that fails at once must not make its cache the best parent. */
+    double worth =
+        is_served ? reward.points + reward.q : fmin(reward.points + reward.q, REWARD_STALE);
+    double rate = learn(router, parent, worth - price_of_wait(wait));
     double latency = SHARED_GET(parent->latency);
     SHARED_SET(parent->latency, latency > 0 ? q_updated(latency, wait, rate) : wait);
     SHARED_ADD(parent->answers, 1);
@@ -266,16 +273,21 @@ void search_failed(struct search *search, enum search_failure failure, uint64_t 
         search->refusers |= 1ULL << index;
         break;
     case SEARCH_LOOPED:
+    case SEARCH_SPENT:
         /*
          * It is alive, and may serve requests that come by another way. Under a hash the key is its
          * own, and it is waiting for this very request: no other parent should fetch it too.
          */
         note_health(parent, now);
-        learn(router, parent, REWARD_CANNOT_SERVE);
-        search->skips_parents = router->policy == ROUTER_CONSISTENT_HASH;
+        if (!search->doubts_loops)
+            learn(router, parent, REWARD_CANNOT_SERVE);
+        search->has_met_loop = true;
+        search->skips_parents |=
+            router->policy == ROUTER_CONSISTENT_HASH || failure == SEARCH_SPENT;
         SHARED_ADD(parent->loops, 1);
         return;
     case SEARCH_UNSUITED:
+        search->unsuited |= (uint64_t)(search->stage == SEARCH_PARENTS) << index;
         return;
     }
     SHARED_ADD(parent->failures, 1);
@@ -285,6 +297,7 @@ void search_origins_ended(struct search *search, bool is_served, uint64_t now)
 {
     judge_suspects(search, is_served, now);
     search->stage = SEARCH_LAST_RESORT;
+    search->tried &= ~search->unsuited; /* now any answer is better than none */
 }
 
 void search_body_cut(struct search *search, unsigned parent, uint64_t now)

@@ -4,6 +4,10 @@
  *
  * A parent that was reached but failed may only have passed on an origin's trouble with one URL. So
  * it is a suspect, and is blamed only if someone who is asked after it does better.
+ *
+ * If every cache of a mesh tried all of its parents, one miss would try every path. So a cache that
+ * searches for a child gives up early, and tells the child to; the first cache alone tries them
+ * all.
  */
 #pragma once
 
@@ -23,6 +27,7 @@ enum search_failure {
     SEARCH_SILENT,
     SEARCH_REFUSED,  /* it hung up, made no sense, or said that it cannot serve */
     SEARCH_LOOPED,   /* it had seen the request before */
+    SEARCH_SPENT,    /* it has met a loop further up, and no origin answered it */
     SEARCH_UNSUITED, /* a sound answer, but of no use to this request */
 };
 
@@ -37,7 +42,13 @@ struct search {
     uint64_t silent;
     uint64_t silence; /* how long the last of those was waited for */
     unsigned silences;
+    uint64_t unsuited;
     bool skips_parents;
+    bool has_met_loop;
+
+    /* Its user may set these at the start. */
+    unsigned depth;    /* how many caches below are searching for this request too */
+    bool doubts_loops; /* its Via may be a client's invention */
 };
 
 /* `key` is the router_hash of the URL. */
