@@ -153,7 +153,8 @@ static void judge_absent(struct verdict *verdict, const struct inspection *inspe
     else
         conclude(verdict, "absent", "not-stored",
                  "It has not been fetched, or has since been evicted, expired or purged. No rule "
-                 "excludes it, and no response for it was refused in the last two minutes.");
+                 "excludes it, and no response for it was refused in the last two minutes, unless "
+                 "for what its request had: Authorization, Cookie or no-store.");
 }
 
 void verdict_reach(struct verdict *verdict, const struct inspection *inspection, uint64_t now)

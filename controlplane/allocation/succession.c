@@ -2,7 +2,7 @@
 
 #include "controlplane/allocation/state.h"
 
-/* The number of the form that allocator_save writes, which docs/allocation.md describes. */
+/* The number of the form that allocator_save writes, which docs/snapshots.md describes. */
 #define FORM 1
 
 static bool has_same_tenants(const struct allocator *allocator, const struct allocator *old,

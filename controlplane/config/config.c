@@ -7,6 +7,7 @@
 
 #include "controlplane/config/admin_keys.h"
 #include "controlplane/config/dpdk_keys.h"
+#include "controlplane/config/lifetime_keys.h"
 #include "controlplane/config/retention_keys.h"
 #include "controlplane/config/socket_path.h"
 #include "controlplane/config/steps.h"
@@ -174,6 +175,7 @@ static int read_and_finish(struct config *config, struct reader *reader, const s
         finish_cores,
         finish_cache,
         config_finish_tls,
+        config_finish_lifetimes,
         config_finish_retention,
         config_finish_parents,
         config_finish_tenants,

@@ -15,3 +15,15 @@ const struct key lifetime_keys[] = {
     {"seed", VALUE(learning.seed, count), RANGE(0, UINT64_MAX)},
     {0},
 };
+
+int config_finish_lifetimes(struct config *config, struct reader *reader)
+{
+    for (unsigned i = 0; i < config->tenant_count; i++) {
+        const char *place = reader_path(reader, "tenants[%u].lifetime_learning", i);
+        if (!config->tenants[i].settings.learns_lifetime && reader_has(reader, place))
+            return reader_fail(reader, place,
+                               "this has no use without lifetime: learned; add that, or remove "
+                               "this key");
+    }
+    return 0;
+}

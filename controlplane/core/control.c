@@ -159,13 +159,21 @@ int control_admit(const struct control *control, struct error *error)
     return 0;
 }
 
+static bool has_work(const struct control *control)
+{
+    return !control->is_stopping || errands_count(control->errands) > 0 ||
+           reloader_is_busy(control->reloader) || snapshotter_is_busy(control->snapshotter);
+}
+
 int control_run(struct control *control, struct error *error)
 {
-    while (!control->is_stopping || errands_count(control->errands) > 0 ||
-           reloader_is_busy(control->reloader) || snapshotter_is_busy(control->snapshotter))
-        if (event_base_loop(control->events, EVLOOP_ONCE) < 0)
+    /* One more pass, which waits for nothing, sends the answers that the last work left queued. */
+    for (bool is_last = false; !is_last || has_work(control);) {
+        is_last = !has_work(control);
+        if (event_base_loop(control->events, EVLOOP_ONCE | (is_last ? EVLOOP_NONBLOCK : 0)) < 0)
             return error_set(error, -EIO, "the control core's event loop failed: %s",
                              strerror(errno));
+    }
     return 0;
 }
 

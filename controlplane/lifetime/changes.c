@@ -63,7 +63,7 @@ void change_belief_observe(struct change_belief *belief, bool has_changed, doubl
     for (unsigned rate = 0; rate < CHANGE_RATES; rate++)
         belief->chances[rate] = weights[rate] > NEGLIGIBLE * sum ? (float)(weights[rate] / sum) : 0;
 
-    belief->quiet += (float)news;
+    belief->quiet += news;
     if (has_changed) {
         belief->longest_quiet = MAX_OF(belief->longest_quiet * SPELL_FADES, belief->quiet);
         belief->quiet = 0;

@@ -16,8 +16,8 @@
 
 struct change_belief {
     float chances[CHANGE_RATES];
-    float quiet;         /* for how long it has now been seen not to change */
-    float longest_quiet; /* of the earlier such spells, lately */
+    double quiet;         /* for how long it has now been seen not to change */
+    double longest_quiet; /* of the earlier such spells, lately */
 };
 
 void change_belief_init(struct change_belief *belief);

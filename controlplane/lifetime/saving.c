@@ -84,8 +84,8 @@ static void save_route(const struct lifetime_route *route, double now, struct pa
 
 static void load_belief(struct change_belief *belief, struct unpacker *in)
 {
-    belief->quiet = (float)unpack_amount(in);
-    belief->longest_quiet = (float)unpack_amount(in);
+    belief->quiet = unpack_amount(in);
+    belief->longest_quiet = unpack_amount(in);
     unpack_floats(in, belief->chances, CHANGE_RATES);
     double sum = 0;
     for (unsigned rate = 0; rate < CHANGE_RATES; rate++) {

@@ -131,6 +131,15 @@ static int keep_withheld(struct fetch *fetch, const struct http_head *response)
     return 0;
 }
 
+/* Only what the origin would say to anyone teaches anything about the URL. */
+static bool is_about_the_client(const struct fetch *fetch, const struct http_head *response,
+                                enum http_storability storability)
+{
+    bool sets_cookie = response->present & (HTTP_BIT(SET_COOKIE) | HTTP_BIT(SET_COOKIE2));
+    return fetch->query->rules.authorized || fetch->query->rules.no_store ||
+           (storability == HTTP_UNSTORABLE_COOKIE && !sets_cookie);
+}
+
 /* Makes `fetch->object` from the stale body and the updated head, and stores it if it may be. */
 static enum outcome renew(struct fetch *fetch, const struct http_head *update)
 {
@@ -168,7 +177,7 @@ static enum outcome renew(struct fetch *fetch, const struct http_head *update)
         if (fetch->leader)
             tally_add(&stale->node.tally, &server->draws);
         cache_replace(server->cache, fetch->object, stale, fetch->began);
-    } else if (!may_store && !fetch->query->rules.authorized && !fetch->query->rules.no_store) {
+    } else if (!may_store && !is_about_the_client(fetch, merged, storability)) {
         fetch_withdraw_stale(fetch);
     }
     return may_store ? OUTCOME_READY : OUTCOME_NOT_SHARED;
@@ -198,7 +207,12 @@ static enum step_result take_not_modified(struct fetch *fetch, const struct http
 static enum step_result take_head_answer(struct fetch *fetch,
                                          const struct upstream_response *response)
 {
-    if (fetch->stale && response->head->status == 200 && fetch->stale->status == 200) {
+    const struct object *stale = fetch->stale;
+    const struct tenant_settings *tenant = query_tenant(fetch->query);
+    /* Without a validator only the body shows a change, which a learned lifetime depends on. */
+    bool is_blind = stale && !stale->freshness.stated && !stale->freshness.has_validator &&
+                    tenant->learns_lifetime && !tenant->learns_in_shadow;
+    if (stale && response->head->status == 200 && stale->status == 200 && !is_blind) {
         renew(fetch, response->head);
         object_release(fetch->object);
         fetch->object = NULL;
@@ -212,9 +226,8 @@ static enum step_result take_unstorable(struct fetch *fetch,
 {
     const struct query *query = fetch->query;
     unsigned status = response->head->status;
-    /* Only what the origin would say to anyone teaches anything about the URL. */
-    if (!query->bypass && !query->rules.authorized && !query->rules.no_store && status != 304 &&
-        status != 416) {
+    if (!query->bypass && !is_about_the_client(fetch, response->head, storability) &&
+        status != 304 && status != 416) {
         set_hint(fetch, HINT_UNCACHEABLE, storability);
         bool is_withdrawn = status == 403 || status == 404 || status == 410 || status == 451;
         if (status < 400 || is_withdrawn)

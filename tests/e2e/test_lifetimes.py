@@ -125,6 +125,21 @@ def test_a_cached_route_still_obeys_the_origin_and_keeps_users_apart(
 
 
 @pytest.mark.once
+def test_a_client_with_a_cookie_leaves_the_shared_copy_alone(edge: Edge, path: str) -> None:
+    edge.origin.serve(path, b"hello", {})
+    wait_until_stored(edge, path)
+    assert not edge.get(path, {"Cookie": "a=b", "Cache-Control": "no-cache"}).hit
+    assert edge.get(path).hit
+
+
+def test_head_does_not_renew_a_copy_that_has_no_validator(edge: Edge, path: str) -> None:
+    edge.origin.serve(path, b"hello", {})
+    wait_until_stored(edge, path)
+    before = edge.counter("http_revalidated")
+    assert not edge.request("HEAD", path, {"Cache-Control": "no-cache"}).hit
+    assert edge.counter("http_revalidated") == before
+
+
 def test_a_stated_lifetime_stands_and_teaches_nothing(edge: Edge, path: str) -> None:
     edge.origin.serve(path, b"hello", {"Cache-Control": "max-age=86400"})
     assert "stored" in edge.get(path).cache_status

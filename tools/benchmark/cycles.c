@@ -90,7 +90,7 @@ static int start_dataplane(struct rig *rig, struct error *error)
     if (rig->events != NULL)
         rig->steering = steering_create(&(struct steering_params){
             rig->events, rig->dataplane, rig->allocator, settings->tenant_count,
-            rig->config->allocator.settings.interval});
+            .interval = rig->config->allocator.settings.interval});
     if (rig->steering == NULL || !rte_eth_add_rx_callback(port, 0, on_poll, &rig->meter))
         return error_set(error, -EINVAL, "cannot watch the worker; is its port net_ring_server?");
     return dataplane_start(rig->dataplane, error);

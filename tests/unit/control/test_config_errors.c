@@ -71,6 +71,8 @@ Test(config_errors, what_berth_cannot_do_is_not_ignored)
 {
     check_all((const struct refusal[]){
         {LISTENER TENANT_WITH("lifetime: guessed"), "2: tenants[0].lifetime: ", "a duration"},
+        {LISTENER TENANT_WITH("lifetime: 5m, lifetime_learning: {shadow: true}"),
+         "2: tenants[0].lifetime_learning: ", "without lifetime: learned"},
         {LISTENER TENANT_WITH("siblings: []"), "2: tenants[0].siblings: ", "unknown key"},
         {LISTENER TENANT_WITH("parents: [p, \"http://P:80\"]"),
          "2: tenants[0].parents[1]: ", "same host and port"},
