@@ -114,7 +114,8 @@ static void set_tenant_defaults(void *target)
 {
     *(struct config_tenant *)target =
         (struct config_tenant){.share = ALLOCATION_TENANT_DEFAULTS,
-                               .learning = LIFETIME_DEFAULTS, .retention = RETENTION_DEFAULTS,
+                               .learning = LIFETIME_DEFAULTS,
+                               .retention = RETENTION_DEFAULTS,
                                .settings.origins.parents = PARENT_GROUP_DEFAULT,
                                .origin_trust.verifies = true,
                                .parent_trust.verifies = true};
