@@ -44,13 +44,17 @@ tenants:
     hosts: [www.example.com]
     # Tried in this order.
     origins: ["http://127.0.0.1:9000"]
+    # Other caches, asked before the origins.
+    #parents: ["http://198.18.1.2"]
     # Relative paths start at this file's folder. The group berth must be able to read the key.
     #tls: {certificate: example.pem, key: example.key}
     # Query parameters that do not change the response, and paths that are never stored.
     #ignore_query: ["utm_*"]
     #never_cache: ["/account/*"]
-    # How long a response that states no lifetime stays fresh.
+    # How long a response that states no lifetime stays fresh; or learned.
     #lifetime: 5m
+    # Objects that go unused for this long are dropped; or learned.
+    #retention: 7d
     # The least of the cache that it keeps, in slots, and the price of its upstream traffic.
     #min_slots: 16
     #weight: 1
@@ -61,6 +65,8 @@ tenants:
 
 # Snapshots, which keep the cache across a restart. They take up to twice its size.
 state_dir: /var/lib/berth
+#snapshot:
+  #interval: 15m
 
 # logrotate looks after /var/log/berth/*.log. The other format is json.
 #access_log:
