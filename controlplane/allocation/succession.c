@@ -1,9 +1,12 @@
 #include "controlplane/allocation/succession.h"
 
+#include "controlplane/allocation/correction.h"
 #include "controlplane/allocation/state.h"
 
 /* The number of the form that allocator_save writes, which docs/snapshots.md describes. */
 #define FORM 1
+_Static_assert(DRIFT_SIGNALS == 32 && CORRECTION_RAMPS == 33 && CURVE_RANKINGS == 2,
+               "another size needs another FORM");
 
 static bool has_same_tenants(const struct allocator *allocator, const struct allocator *old,
                              const int *former)

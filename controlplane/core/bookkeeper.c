@@ -1,5 +1,7 @@
 #include "controlplane/core/bookkeeper.h"
 
+#include <unistd.h>
+
 #include "controlplane/core/clerk.h"
 #include "controlplane/core/timeout.h"
 #include "controlplane/snapshot/purged.h"
@@ -90,15 +92,16 @@ static void run_recording(struct chore *chore)
     if (was_open && write_records(visit, journal_append) == 0)
         return;
     /* A journal that could not be read at the start may be readable at the next, so it goes too. */
+    bool was_there = faccessat(bookkeeper->folder->descriptor, JOURNAL_FILE, F_OK, 0) == 0;
     int result = journal_remove(bookkeeper->journal);
-    struct error cause = visit->error;
+    struct error cause = was_open ? visit->error : (struct error){"the journal was not readable"};
     visit->length = 0;
     visit->has_failed = result < 0;
     if (result < 0) {
         folder_explain(bookkeeper->folder, result, "write or remove", JOURNAL_FILE, &cause);
         error_format(&visit->error, "purged from memory, but a restart may bring it back: %s",
                      cause.message);
-    } else if (was_open) {
+    } else if (was_open || was_there) {
         error_format(&visit->error, "a purge has made the snapshot's objects unusable: %s",
                      cause.message);
     }

@@ -148,7 +148,7 @@ static struct lifetime_learner *successor_of(const struct lifetime_job *job, uns
                                              const struct lifetime_learner *old)
 {
     struct packer out = {0};
-    lifetime_save(old, clock_now(), &out);
+    lifetime_save(old, clock_now(), LIFETIME_MAX_ROUTES, &out);
     struct lifetime_learner *learner =
         load_learner(job, tenant, &(struct unpacker){bytes_span(&out.bytes), out.failed});
     bytes_release(&out.bytes);
@@ -231,7 +231,7 @@ void lifetime_job_save(const struct control *control, struct packer *out)
         if (!learner)
             continue;
         struct packer part = {0};
-        lifetime_save(learner, clock_now(), &part);
+        lifetime_save(learner, clock_now(), LIFETIME_MAX_ROUTES / job->id_count, &part);
         pack_text(out, span_of(settings_of(job)->tenants[tenant].name));
         pack_text(out, bytes_span(&part.bytes));
         out->failed |= part.failed;

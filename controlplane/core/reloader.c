@@ -5,6 +5,8 @@
 #include "controlplane/accesslog/writer.h"
 #include "controlplane/allocation/succession.h"
 #include "controlplane/core/clerk.h"
+#include "controlplane/core/snapshotter.h"
+#include "controlplane/snapshot/purged.h"
 #include "dataplane/base/fifo.h"
 #include "dataplane/base/log.h"
 #include "dataplane/changeover.h"
@@ -33,6 +35,9 @@ struct reloader {
     struct config *other;
     struct allocator *allocator;
     struct changeover changeover;
+
+    struct packer losses; /* for the journal */
+    struct booking booking;
 };
 
 static void begin(struct reloader *reloader);
@@ -69,9 +74,34 @@ static struct reloader *reloader_of(struct errand *errand)
     return CONTAINER_OF(errand, struct reloader, changeover.errand);
 }
 
+/* The new configuration runs in any case, and the bookkeeper logs its own failure. */
+static void on_recorded(struct booking *booking, const struct error *error UNUSED)
+{
+    struct reloader *reloader = CONTAINER_OF(booking, struct reloader, booking);
+    bytes_release(&reloader->losses.bytes);
+    reloader->losses.failed = false;
+    finish(reloader, 0, NULL);
+}
+
 static void on_switched(struct errand *errand)
 {
-    finish(reloader_of(errand), 0, NULL);
+    struct reloader *reloader = reloader_of(errand);
+    struct bookkeeper *bookkeeper = snapshotter_bookkeeper(reloader->control->snapshotter);
+    reloader->booking.done = on_recorded;
+    if (bookkeeper && (reloader->losses.bytes.length > 0 || reloader->losses.failed))
+        bookkeeper_record(bookkeeper, &reloader->losses, &reloader->booking);
+    else
+        on_recorded(&reloader->booking, NULL);
+}
+
+/* What a reload drops must not return from an older snapshot, should the change be undone. */
+static void describe_losses(struct reloader *reloader, const struct dataplane_settings *old)
+{
+    for (const struct tenant_settings *tenant = old->tenants;
+         tenant < old->tenants + old->tenant_count; tenant++)
+        if (reloader->changeover.losses[tenant->id] != LOSS_NONE ||
+            dataplane_tenant_index(reloader->control->params.dataplane, tenant->id) < 0)
+            purged_pack(&reloader->losses, JOURNAL_TENANT, span_of(tenant->name), SPAN(""));
 }
 
 static void warn_of_lost_pins(const struct reloader *reloader, const struct allocator *old)
@@ -95,11 +125,13 @@ static void commit(struct reloader *reloader)
     control->params.allocator = reloader->allocator;
     reloader->allocator = old_allocator;
 
+    const struct dataplane_settings *old_settings = &control->params.config->dataplane;
     struct config *old_config = reloader->current;
     control->params.config = reloader->current = reloader->other;
     reloader->other = old_config;
 
     changeover_commit(changeover);
+    describe_losses(reloader, old_settings);
     changeover->errand.done = on_switched;
     errands_start(control->errands, &changeover->errand);
     control_follow_reload(control, changeover->former);

@@ -63,6 +63,9 @@ static void run_closing(struct chore *chore)
     struct saving *saving = saving_of(chore);
     draft_commit(&saving->draft, saving->params.keeps_old);
     draft_close(&saving->draft);
+    /* A whole snapshot has been written since that one, whose room the next can use. */
+    if (saving->draft.result == -ENOSPC && !saving->params.keeps_old)
+        folder_remove(saving->params.folder, SNAPSHOT_REJECTED);
 }
 
 static void on_adopted(struct booking *booking, const struct error *error)
@@ -179,11 +182,16 @@ void saving_cancel(struct saving *saving)
     saving->is_cancelled = true;
 }
 
-void saving_follow_reload(struct saving *saving)
+bool saving_follow_reload(struct saving *saving)
 {
+    bool is_cut_short = false;
     uint64_t present[MAX_TENANT_IDS] = {0};
     digest_tenants(saving->params.control, present);
-    for (unsigned id = 0; id < MAX_TENANT_IDS; id++)
-        if (saving->tenants[id] != present[id])
+    for (unsigned id = 0; id < MAX_TENANT_IDS; id++) {
+        if (saving->tenants[id] != present[id]) {
+            is_cut_short |= saving->tenants[id] && present[id];
             saving->tenants[id] = 0;
+        }
+    }
+    return is_cut_short;
 }

@@ -32,5 +32,8 @@ struct saving *saving_start(const struct saving_params *params);
 /* Has it end soon and leave the old snapshot, unless it is nearly done. */
 void saving_cancel(struct saving *saving);
 
-/* Tenants that are no longer what the snapshot says they are have no more objects saved. */
-void saving_follow_reload(struct saving *saving);
+/*
+ * Tenants that are no longer what the snapshot says they are have no more objects saved. Returns
+ * whether one of those still exists.
+ */
+bool saving_follow_reload(struct saving *saving);

@@ -27,7 +27,8 @@ struct snapshotter {
     bool is_loaded[MAX_LEARNERS];
 
     struct saving *saving;
-    bool is_wanted; /* another, when that has ended */
+    bool is_wanted;       /* another, when that has ended */
+    bool has_begun_again; /* because of a reload */
     struct fifo petitions;
     size_t served; /* how many of them it is for */
 };
@@ -72,6 +73,7 @@ static void on_saved(void *context, int result, const struct saving_report *repo
     snapshotter->saving = NULL;
     snapshotter->figures.is_writing = false;
     if (result != -ECANCELED) {
+        snapshotter->has_begun_again = false;
         note_outcome(snapshotter, report, result < 0 ? error : NULL);
         for (; snapshotter->served > 0; snapshotter->served--) {
             struct petition petition = *(struct petition *)fifo_peek(&snapshotter->petitions);
@@ -148,8 +150,13 @@ void snapshotter_stop(struct snapshotter *snapshotter)
 
 void snapshotter_follow_reload(struct snapshotter *snapshotter)
 {
-    if (snapshotter->saving)
-        saving_follow_reload(snapshotter->saving);
+    /* Only once, or a run of reloads could keep every snapshot from ending. */
+    if (snapshotter->saving && saving_follow_reload(snapshotter->saving) &&
+        !snapshotter->has_begun_again) {
+        snapshotter->has_begun_again = true;
+        saving_cancel(snapshotter->saving);
+        begin(snapshotter);
+    }
     if (snapshotter->timer &&
         snapshotter->interval != snapshotter->control->params.config->snapshot_interval)
         schedule(snapshotter);
@@ -196,8 +203,10 @@ static void load(struct snapshotter *snapshotter)
                  report->objects, (double)report->duration / SECOND, report->saved,
                  (double)report->age / SECOND, report->purged, report->unwanted);
     if (report->outcome == LOAD_UNREADABLE)
-        log_warning("the files in %s may be good, so only berthctl snapshot will replace them",
-                    snapshotter->folder.path);
+        log_warning(
+            "the files in %s may be good, so only berthctl snapshot will replace them; but a purge "
+            "or a client's write removes the journal, and with it their objects",
+            snapshotter->folder.path);
 }
 
 static int open_state(struct snapshotter *snapshotter, const char *path, struct error *error)

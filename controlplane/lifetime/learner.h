@@ -73,8 +73,10 @@ uint64_t lifetime_requests_at(const struct lifetime_learner *learner, uint32_t i
 struct lifetime_view lifetime_view_at(const struct lifetime_learner *learner, uint32_t index,
                                       uint64_t now);
 
-/* Appends the network and the routes, by name. One whose name was cut is left out. */
-void lifetime_save(const struct lifetime_learner *learner, uint64_t now, struct packer *out);
+/* Appends the network and up to `most_routes` routes, by name. One whose name was cut is left
+ * out. */
+void lifetime_save(const struct lifetime_learner *learner, uint64_t now, uint32_t most_routes,
+                   struct packer *out);
 
 /* Gives a route's digest in this run. */
 struct route_namer {

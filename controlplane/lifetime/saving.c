@@ -5,6 +5,9 @@
 #include "controlplane/lifetime/state.h"
 
 #define FORMAT 1
+_Static_assert(NEURAL_PARAMETERS == 4997 && CHANGE_RATES == 24,
+               "another size needs another FORMAT");
+
 #define LARGEST_AMOUNT 1e30
 
 static void pack_floats(struct packer *out, const float *floats, size_t count)
@@ -114,18 +117,33 @@ static void load_statistics(struct lifetime_route *route, struct unpacker *in)
     load_belief(&route->belief, in);
 }
 
-void lifetime_save(const struct lifetime_learner *learner, uint64_t now, struct packer *out)
+static int used_later_first(const void *a, const void *b)
+{
+    double first = (*(const struct lifetime_route *const *)a)->used;
+    double second = (*(const struct lifetime_route *const *)b)->used;
+    return (first < second) - (first > second);
+}
+
+void lifetime_save(const struct lifetime_learner *learner, uint64_t now, uint32_t most_routes,
+                   struct packer *out)
 {
     const struct route_table *table = &learner->table;
+    const struct lifetime_route **routes = calloc(table->count + 1, sizeof(void *));
     uint32_t count = 0;
-    for (uint32_t i = 0; i < table->count; i++)
-        count += !table->routes[i].is_name_cut;
+    out->failed |= !routes;
+    for (uint32_t i = 0; routes && i < table->count; i++)
+        if (!table->routes[i].is_name_cut)
+            routes[count++] = &table->routes[i];
+    if (count > most_routes) {
+        qsort(routes, count, sizeof(void *), used_later_first);
+        count = most_routes;
+    }
     pack_u32(out, FORMAT);
     save_network(learner, out);
     pack_u32(out, count);
-    for (uint32_t i = 0; i < table->count; i++)
-        if (!table->routes[i].is_name_cut)
-            save_route(&table->routes[i], lifetime_time_at(learner, now), out);
+    for (uint32_t i = 0; i < count; i++)
+        save_route(routes[i], lifetime_time_at(learner, now), out);
+    free(routes);
 }
 
 static int load_routes(struct lifetime_learner *learner, struct unpacker *in,

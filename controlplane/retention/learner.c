@@ -71,6 +71,8 @@ bool retention_learner_expect(const struct retention_learner *learner, const str
     return true;
 }
 
+_Static_assert(RETENTION_STEPS == 30, "another number needs another saved form");
+
 void retention_learner_save(const struct retention_learner *learner, struct packer *out)
 {
     pack_u64(out, learner->profile.step);

@@ -14,7 +14,7 @@
 #define POOL_WORKING_SET (LANE_BACKLOG + LANE_RESERVE + 640)
 #define RELAY_BYTES (512 * KIB)
 
-#define XDP_BIND_ATTEMPTS 10
+#define XDP_BIND_ATTEMPTS 25
 #define XDP_BIND_PAUSE 100000
 
 /* By default ena refills 256 mbufs or more, all or none, and sending leaves it only LANE_RESERVE.

@@ -148,7 +148,9 @@ static enum outcome renew(struct fetch *fetch, const struct http_head *update)
     struct http_head *merged = &server->merged_head;
     const struct http_head *stored = server_stored_head(server, stale);
     if (!http_update_matches(stored, object_length(stale), update) ||
-        !http_merge_heads(merged, stored, update)) {
+        !http_merge_heads(merged, stored, update) ||
+        (stale->kind == OBJECT_SLICED &&
+         http_validator_of(merged).strength != HTTP_VALIDATOR_STRONG)) {
         fetch_withdraw_stale(fetch);
         return OUTCOME_ASK_VERBATIM;
     }

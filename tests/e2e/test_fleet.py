@@ -17,7 +17,7 @@ TOOLS = Path(__file__).resolve().parents[2] / "tools"
 FILM = "/object/3000000/film"
 # A busy machine must not make HAProxy give a node up, or take a request elsewhere.
 PATIENT = {"timeout check 1s": "timeout check 60s", "timeout connect 1500ms": "timeout connect 60s",
-           "tcp-ut 10s": "tcp-ut 60s", "inter 500ms fall 2 rise 4": "inter 500ms fall 2 rise 1"}
+           "tcp-ut 10s": "tcp-ut 60s", "inter 500ms fall 2 rise 4": "inter 500ms fall 8 rise 1"}
 
 
 @pytest.fixture(scope="class")

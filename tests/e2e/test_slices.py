@@ -5,7 +5,7 @@ import random
 
 import pytest
 
-from harness import PROTOCOLS, Connection, Edge, Response
+from harness import PROTOCOLS, Connection, Edge, Response, pattern
 from harness.crowd import FRESH, Gate, crowd
 from harness.film import Film
 from harness.message import Fields
@@ -172,3 +172,17 @@ def test_no_response_mixes_versions(edge: Edge, path: str, change: str, cached: 
                       else any(body.startswith(response.body) for body in bodies))
             assert is_one
         assert attempt == 0 or (response.status, response.complete) == (200, True)
+
+
+def test_a_304_that_weakens_the_validator_ends_the_slicing(edge: Edge, path: str) -> None:
+    body = pattern(3_000_000)
+    dated = {"Cache-Control": "max-age=3600", "Last-Modified": "Sun, 06 Nov 1994 08:49:37 GMT"}
+    edge.origin.serve(path, body, dated)
+    assert edge.get(path, {"Range": "bytes=0-9"}).body == body[:10]
+    weak = {**dated, "ETag": 'W/"1"'}
+    edge.origin.route(path, lambda exchange: exchange.respond(b"", weak, 304)
+                      if "If-Modified-Since" in exchange.headers
+                      else exchange.respond_in_ranges(body, weak))
+    is_whole = edge.get(path, {"Cache-Control": "max-age=0"}).body == body
+    assert is_whole and not any("W/" in request.headers.get("If-Range", "")
+                                for request in edge.origin.requests(path))

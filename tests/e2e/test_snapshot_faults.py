@@ -143,6 +143,19 @@ def test_sigkill_at_any_point_of_a_snapshot_leads_to_no_wrong_body(lab):
         site.check_all()
 
 
+@pytest.mark.once
+def test_what_a_reload_dropped_stays_gone_though_it_is_undone(lab):
+    first = [{"name": "a", "ignore_query": ["v"]}, {"name": "b"}, {"name": "c"}]
+    edge = WarmEdge(lab, {"tenants": first})
+    edge.origin.serve("/x", b"old")
+    for name in "abc":
+        edge.get("/x?v=1", host=f"{name}.example")
+    edge.snapshot()
+    edge.reload({"tenants": [{"name": "a"}, {"name": "c"}]})
+    edge.restart({"tenants": first}, kill=True)
+    assert [edge.holds("/x?v=1", f"{name}.example") for name in "abc"] == [False, False, True]
+
+
 def test_snapshots_under_evictions_reloads_and_a_stop_stay_whole(lab):
     edge = WarmEdge(lab, {"cache": {"size": "8MiB", "slice": "64KiB"},
                           "snapshot": {"interval": "1ms"}})

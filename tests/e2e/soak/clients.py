@@ -45,15 +45,18 @@ class Question:
         return headers
 
 
+def version_of(response: Response) -> int:
+    return int(response.headers["ETag"].split("-")[2])
+
+
 def wrong_in(content: Content, question: Question, response: Response) -> Optional[str]:
     """What is wrong with a 200 or 206, which may have been cut short."""
     item, name = question.item, response.headers["ETag"].strip('"')
-    tenant, _, version, _ = name.split("-")
-    if tenant != item.tenant:
+    if name.partition("-")[0] != item.tenant:
         return f"a response from another tenant: {name}"
-    if name != content.name(item, int(version), question.language):
+    if name != content.name(item, version_of(response), question.language):
         return f"another object or variant: {name}"
-    if int(version) < question.oldest:
+    if version_of(response) < question.oldest:
         return f"served after its purge returned: {name}"
     wanted = content.body(item, name)
     if response.status == 206:
@@ -101,6 +104,8 @@ class Client(threading.Thread):
             self._fail(question, f"{response.status} {response.body[:100]!r}")
         elif wrong := wrong_in(self._content, question, response):
             self._tally.violations.append(f"{wrong}: {self._protocol}, {question}, {response}")
+        elif not response.complete and version_of(response) < question.item.version:
+            self._tally.add("cuts where the origin had changed the object")
         elif not response.complete:
             self._fail(question, f"a cut after {len(response.body)} bytes of {response}")
         else:

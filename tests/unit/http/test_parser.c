@@ -33,7 +33,7 @@ Test(parser, reads_a_request_and_stops_at_its_end)
     expect_span(http_value(&head, HTTP_FIELD_HOST), "video.example");
     expect_span(head.fields[2].value, "padded\tvalue");
     expect_span(http_next_named(&head, SPAN("EMPTY"), NULL)->value, "");
-    cr_expect_eq(head.present, HTTP_BIT(HOST) | HTTP_BIT(VIA));
+    cr_expect_eq(head.present, HTTP_BIT(HOST) | HTTP_BIT(USER_AGENT) | HTTP_BIT(VIA));
     cr_expect_eq(head.repeated, HTTP_BIT(VIA));
     cr_expect_null(http_single_value(&head, HTTP_FIELD_VIA).data);
 

@@ -87,7 +87,7 @@ static void end(void)
 static void restart_with(const struct lifetime_settings *settings)
 {
     struct packer out = {0};
-    lifetime_save(learner, now, &out);
+    lifetime_save(learner, now, LIFETIME_MAX_ROUTES, &out);
     lifetime_destroy(learner);
     memset(routes, 0, sizeof(routes));
     now = 0;
@@ -229,7 +229,7 @@ Test(learner, damaged_bytes_are_refused_or_harmless)
 {
     play(HOUR / 4, false);
     struct packer out = {0};
-    lifetime_save(learner, now, &out);
+    lifetime_save(learner, now, LIFETIME_MAX_ROUTES, &out);
     struct span saved = bytes_span(&out.bytes);
     cr_assert(loads(saved));
     for (size_t length = 0; length < saved.length; length += 1 + (saved.length - length) / 4)

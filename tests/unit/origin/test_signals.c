@@ -67,8 +67,9 @@ Test(signals, a_parents_own_errors_are_told_from_an_origins)
         {DIRECT "reward=400, q=0", 503, ANSWER},
         {DIRECT "reward=-500, q=0", 503, SEARCH_REFUSED},
         {"Berth-Routing: reward=400, q=0", 503, SEARCH_REFUSED},
-        {"Cache-Status: berth; detail=generated", 414, SEARCH_REFUSED},
-        {"Cache-Status: berth; fwd=uri-miss; detail=failed", 508, SEARCH_LOOPED},
+        {"Cache-Status: berth; detail=generated", 414, SEARCH_UNSUITED},
+        {"Cache-Status: berth; detail=generated", 508, SEARCH_LOOPED},
+        {"Cache-Status: berth; fwd=uri-miss; detail=failed", 508, SEARCH_SPENT},
     };
     for (size_t i = 0; i < COUNT_OF(cases); i++) {
         enum search_failure failure;
