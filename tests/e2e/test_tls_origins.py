@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import pytest
 
 from harness import DRIVER, Edge, Origin, pattern
+from harness.nameserver import start_nameserver
 from lab import Authority, Certificate, Lab, Namespace, Nginx, Wire, wait_until
 from lab.certificates import EXPIRED
 
@@ -79,7 +80,8 @@ class Site:
 def site(module_lab: Lab) -> Site:
     lab, wire = module_lab, Wire(module_lab, DRIVER)
     behind, private, system = Origin(lab, wire.server), Authority(lab), Authority(lab)
-    certificates = {"localhost": private.issue("localhost", "127.0.0.1"),
+    certificates = {"localhost": private.issue("localhost", "127.0.0.1", "2001:db8::1",
+                                               "origin.test"),
                     "store.test": Authority(lab, private).issue("*.origin.test", "store.test"),
                     "expired.test": private.issue("expired.test", days=EXPIRED),
                     "public.test": system.issue("public.test")}
@@ -92,6 +94,8 @@ def site(module_lab: Lab) -> Site:
         "address": ([nginx], trusting),
         "host": ([nginx.replace("127.0.0.1", "localhost")], trusting),
         "named": ([nginx], {**trusting, "name": "store.test"}),
+        "dotted": ([nginx.replace("127.0.0.1", "origin.test.")], trusting),
+        "bracketed": ([nginx], {**trusting, "name": "[2001:db8::1]"}),
         "pinned": ([nginx], {"ca_file": str(certificates["localhost"].path)}),
         "public": ([nginx], {"name": "public.test"}),
         "unchecked": ([nginx], {"verify": False, "name": "expired.test"}),
@@ -107,7 +111,8 @@ def site(module_lab: Lab) -> Site:
         "failover": ([nginx, behind.url], {"name": "failover.test"}),
         "ender": ([start_ender(lab, wire.server, certificates["localhost"])], trusting),
     }
-    config = {**PATIENT, "tenants": [
+    upstream = {"nameservers": [start_nameserver(lab, wire.server)]}
+    config = {**PATIENT, "upstream": upstream, "tenants": [
         {"name": name, "origins": origins, "origin_tls": keys}
         for name, (origins, keys) in tenants.items()]}
     with dead:
@@ -122,7 +127,8 @@ def start_plain(lab: Lab, namespace: Namespace) -> str:
 
 @pytest.mark.parametrize("tenant, name", [
     ("address", ""), ("host", "localhost"), ("named", "store.test"), ("pinned", ""),
-    ("public", "public.test"), ("unchecked", "expired.test")])
+    ("public", "public.test"), ("unchecked", "expired.test"), ("dotted", "origin.test"),
+    ("bracketed", "")])
 def test_an_accepted_origin_sees_the_name(site, tenant, name):
     assert site.seen(tenant)[:2] == ["TLSv1.3", name]
 

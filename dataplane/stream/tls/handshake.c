@@ -1,5 +1,6 @@
 /* Handshakes, in both roles, run from a queue in bounded portions. */
 #include <openssl/x509v3.h>
+#include <stdio.h>
 
 #include "dataplane/stream/tls/state.h"
 
@@ -80,8 +81,14 @@ bool tls_shed(struct tls *tls, uint64_t age)
     return true;
 }
 
-static bool expect_name(SSL *ssl, const char *name)
+static bool expect_name(SSL *ssl, const char *host)
 {
+    /* Certificates and SNI have neither a final dot nor brackets. */
+    char name[256];
+    int length = (int)strlen(host);
+    bool has_brackets = host[0] == '[';
+    length -= has_brackets ? 2 : length > 0 && host[length - 1] == '.';
+    snprintf(name, sizeof(name), "%.*s", length, host + has_brackets);
     struct address address;
     if (address_parse(name, &address) == 0) /* RFC 6066 keeps addresses out of SNI */
         return X509_VERIFY_PARAM_set1_ip_asc(SSL_get0_param(ssl), name);
