@@ -58,8 +58,11 @@ static bool copy(struct chain *chain, const char *data, uint32_t length)
 /* The device's address for `data`. Shortens `*length` to what is contiguous from there. */
 static rte_iova_t translate(const char *data, uint32_t *length)
 {
-    if (rte_eal_iova_mode() == RTE_IOVA_VA)
+    if (rte_eal_iova_mode() == RTE_IOVA_VA) {
+        /* mlx5 finds a buffer's memory region by its start, and one may end with any hugepage. */
+        *length = MIN_OF(*length, RTE_PGSIZE_2M - (uintptr_t)data % RTE_PGSIZE_2M);
         return (uintptr_t)data;
+    }
     const struct rte_memseg *page = rte_mem_virt2memseg(data, NULL);
     if (!page || page->iova == RTE_BAD_IOVA)
         return RTE_BAD_IOVA;

@@ -12,7 +12,8 @@
 #define FIRST_SEQUENCE 0xffffff00U
 #define LAST_FLAGS (RTE_TCP_FIN_FLAG | RTE_TCP_PSH_FLAG)
 
-static char region[REGION];
+static char pages[2 * RTE_PGSIZE_2M + REGION];
+#define region (RTE_PTR_ALIGN_CEIL(&pages[REGION], RTE_PGSIZE_2M) - REGION) /* ends a hugepage */
 static uint16_t sums[REGION / CHECKSUM_STRIDE];
 static struct random generator;
 
@@ -27,9 +28,9 @@ static struct hold plain_hold = {1, false, fail_on_release};
 static void open_with(struct rig_options options)
 {
     generator = random_seeded(3);
-    for (size_t i = 0; i < sizeof(region); i++)
+    for (size_t i = 0; i < (size_t)REGION; i++)
         region[i] = (char)random_next(&generator);
-    checksum_table_extend(sums, region, 0, sizeof(region));
+    checksum_table_extend(sums, region, 0, REGION);
     rig_open(options);
     rig_run_in();
     rig_introduce(PEER6, peer_mac);
@@ -156,6 +157,17 @@ Test(output, nothing_is_held_or_reclaimed_on_a_rings_first_lap)
         rig_pass_time(MILLISECOND);
     }
     cr_assert(offer_cached(1000, 1400) == 0 && dma_hold.count == 2);
+    rig_close();
+}
+
+Test(output, no_attached_buffer_crosses_a_hugepages_end)
+{
+    open_with((struct rig_options){.model.offloads = NIC_ALL_OFFLOADS});
+    struct piece across = {.data = region + REGION - 600, .length = 1400, .hold = &dma_hold};
+    cr_assert_eq(offer(PEER, &across, 1, 1400), 0);
+    rig_settle();
+    const struct rte_mbuf *body = nic.queues[0].sent[nic.queues[0].sent_count - 1]->next;
+    cr_assert(body->data_len == 600 && body->next->buf_addr == region + REGION);
     rig_close();
 }
 
