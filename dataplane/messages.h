@@ -4,6 +4,8 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+#include "dataplane/serve/key_sample.h"
+
 struct errand;
 
 enum command_kind {
@@ -21,14 +23,4 @@ struct command {
         uint64_t threshold; /* 0: none, which is how workers start; 2^32: all */
         struct errand *errand;
     };
-};
-
-/* From a worker to the control core: one use of a sampled, storable object or slice. */
-struct key_sample {
-    uint64_t digest;
-    uint32_t size;     /* bytes that it occupies in the cache */
-    uint32_t bytes;    /* bytes that a miss on it brings from upstream */
-    uint32_t lifetime; /* seconds for which a new copy stays fresh */
-    uint16_t tenant;
-    bool hit;
 };

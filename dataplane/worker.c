@@ -32,16 +32,10 @@ enum attention {
     ATTENTION_NAPPING,
 };
 
-static void report_sample(struct samples *samples, const struct sampled_use *use)
+static void report_sample(struct samples *samples, const struct key_sample *sample)
 {
     struct worker *worker = CONTAINER_OF(samples, struct worker, samples);
-    struct key_sample sample = {.digest = use->digest,
-                                .size = MIN_OF(use->size, UINT32_MAX),
-                                .bytes = MIN_OF(use->length, UINT32_MAX),
-                                .lifetime = use->lifetime,
-                                .tenant = use->tenant,
-                                .hit = use->hit};
-    if (ring_put(worker->sample_ring, &sample, sizeof(sample), 1) == 0)
+    if (ring_put(worker->sample_ring, sample, sizeof(*sample), 1) == 0)
         counter_increment(&worker->server->counters.samples_dropped);
 }
 

@@ -29,5 +29,5 @@ void key_read_slice(struct span url, uint64_t *version, uint64_t *index)
 
 uint64_t key_lasting_digest(struct span url)
 {
-    return XXH64(url.data, url.length, 0);
+    return url.data ? XXH64(url.data, url.length, 0) : XXH64("", 0, 0);
 }

@@ -3,6 +3,7 @@
  * it goes on for the others when the request that leads it goes away.
  *
  *   fetch.c      claim the key, ask, and tell the leader and the claim's followers the outcome
+ *   ask.c        word the request
  *   response.c   judge the response's head: relay it, store it, or renew the stale copy with it
  *   fill.c       move a body into an object
  *   slices.c     the same for a large body, slice by slice, at the pace of its fastest reader
@@ -105,8 +106,14 @@ enum step_result fetch_fail(struct fetch *fetch, enum outcome outcome);
 /* The origin's answer outdates the stale copy, if there is one: no worker may serve it again. */
 void fetch_withdraw_stale(struct fetch *fetch);
 
+/* An unsafe request may have changed the resource: no copy from before `time` is to be served. */
+void fetch_invalidate(struct server *server, const struct key *key, uint64_t time);
+
 /* Gives them the object, which has been offered to the store if it ever will be. */
 void fetch_succeed(struct fetch *fetch, struct object *object);
+
+/* ask.c: fills in all but whom to wake. Returns false if the head is too large to write. */
+bool ask_describe(struct fetch *fetch, struct upstream_request *request);
 
 /* response.c: whether the response may be stored, and if so its freshness. */
 enum http_storability response_assess(const struct fetch *fetch, const struct http_head *response,

@@ -1,6 +1,7 @@
 serve_sources = files(
   'access.c',
   'arrivals.c',
+  'ask.c',
   'children.c',
   'deliver.c',
   'fetch.c',
@@ -14,6 +15,7 @@ serve_sources = files(
   'http2/respond.c',
   'http2/upload.c',
   'lifetimes.c',
+  'lookup.c',
   'parts.c',
   'query.c',
   'relay.c',

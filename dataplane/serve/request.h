@@ -1,7 +1,8 @@
 /*
  * A request that is not a plain hit: a short list of steps, which parks and resumes.
  *
- *   request.c   look up; then follow another's fetch, or lead one; answer its failure
+ *   request.c   begin, respond, refuse and end
+ *   lookup.c    look up; then follow another's fetch, or lead one; recover from its failure
  *   deliver.c   send an object: conditions, ranges, and a body that may still be growing
  *   parts.c     find the part of a body that holds an offset: a slice, or a continuation
  *   relay.c     pass the request's body up, and a response that is not stored down
@@ -91,7 +92,12 @@ static inline bool request_has_responded(const struct request *request)
     return request->answer.status != 0;
 }
 
+/* lookup.c: the first step; the second is for a request that the cache has no part in. */
 enum step_result request_look_up(struct request *request);
+enum step_result request_pass(struct request *request);
+
+/* lookup.c: drops all that the last look-up gave it. */
+void request_forget(struct request *request);
 
 /* Parks until the body changes. */
 enum step_result request_watch(struct request *request, struct body *body, uint32_t changes);

@@ -36,19 +36,16 @@ static enum step_result relay(struct fetch *fetch, const struct upstream_respons
     unsigned status = response->head->status;
     if (fetch->is_rewritten && (status == 206 || status == 304 || status == 416))
         return fetch_fail(fetch, OUTCOME_ASK_VERBATIM);
-    if (fetch->leader) {
-        fetch->leader->status.detail = detail;
-        relay_start(fetch->leader, fetch->upstream, response);
-        fetch->upstream = NULL;
-    }
-    return fetch_fail(fetch, OUTCOME_NOT_SHARED);
-}
-
-static void invalidate(struct server *server, const struct key *key, uint64_t time)
-{
-    counter_increment(&server->counters.http_invalidations);
-    origins_note_write(server->origins, key->tenant, key->digest);
-    cache_invalidate(server->cache, key, time);
+    struct request *leader = fetch->leader;
+    if (!leader)
+        return fetch_fail(fetch, OUTCOME_NOT_SHARED);
+    leader->status.detail = detail;
+    relay_start(leader, fetch->upstream, response);
+    fetch->upstream = NULL;
+    fetch_fail(fetch, OUTCOME_NOT_SHARED);
+    /* A response without a body must end now: over HTTP/2, sending its head closes the stream. */
+    leader->task.run(&leader->task);
+    return STEP_DONE;
 }
 
 /* RFC 9111 section 4.4: the request's URL, and those of the same host that the response names. */
@@ -58,7 +55,7 @@ static void invalidate_all(struct fetch *fetch, const struct http_head *response
     struct server *server = fetch->server;
     const struct http_target *base = query_target(fetch->query);
     uint64_t time = clock_now();
-    invalidate(server, &fetch->query->key, time);
+    fetch_invalidate(server, &fetch->query->key, time);
     for (size_t i = 0; i < COUNT_OF(fields); i++) {
         struct text path = server_outgoing(server);
         if (!http_resolve_reference(&path, base, http_value(response, fields[i])) ||
@@ -71,7 +68,7 @@ static void invalidate_all(struct fetch *fetch, const struct http_head *response
         struct text url = text_in(server->storing, server->scratch_size);
         struct key key = tenants_key(server->tenants, fetch->query->key.tenant, &target, &url);
         if (key.digest != fetch->query->key.digest)
-            invalidate(server, &key, time);
+            fetch_invalidate(server, &key, time);
     }
     /* A response to POST may itself be stored, and is newer than this invalidation. */
     fetch->began = time + 1;
@@ -247,11 +244,12 @@ static enum step_result take_too_large(struct fetch *fetch,
     bool is_known = response->length != HTTP_LENGTH_UNKNOWN;
     /* With more slots the tenant could keep it, which the allocator must get to know. */
     if (is_known && samples_want(samples, key->tenant, key->digest))
-        samples->report(samples, &(struct sampled_use){.digest = key->digest,
-                                                       .size = body_size_for(response->length),
-                                                       .length = response->length,
-                                                       .lifetime = freshness->lifetime,
-                                                       .tenant = key->tenant});
+        samples->report(samples, &(struct key_sample){
+                                     .digest = key->digest,
+                                     .size = MIN_OF(body_size_for(response->length), UINT32_MAX),
+                                     .bytes = MIN_OF(response->length, UINT32_MAX),
+                                     .lifetime = freshness->lifetime,
+                                     .tenant = key->tenant});
     set_hint(fetch, is_known ? HINT_UNCACHEABLE : HINT_OVERSIZED, HINT_CAUSE_TOO_LARGE);
     fetch_withdraw_stale(fetch);
     return relay(fetch, response, "too-large");

@@ -2,19 +2,10 @@
 #pragma once
 
 #include "dataplane/cache/object.h"
-
-/* One use of a storable object or slice. */
-struct sampled_use {
-    uint64_t digest;
-    uint64_t size;   /* in the cache */
-    uint64_t length; /* of the body */
-    uint32_t lifetime;
-    uint16_t tenant;
-    bool hit;
-};
+#include "dataplane/serve/key_sample.h"
 
 struct samples {
-    void (*report)(struct samples *samples, const struct sampled_use *use);
+    void (*report)(struct samples *samples, const struct key_sample *sample);
     uint64_t thresholds[MAX_TENANT_IDS]; /* a key is sampled if its digest's low half is below */
 };
 
@@ -28,13 +19,14 @@ static inline void samples_note(struct samples *samples, const struct object *ob
     if (LIKELY(!samples_want(samples, object->tenant, object->node.digest)))
         return;
     uint64_t length = object->kind == OBJECT_SLICED ? 0 : object_length(object);
-    samples->report(samples,
-                    &(struct sampled_use){
-                        .digest = object->node.digest,
-                        .size = object_size(object),
-                        .length = length == HTTP_LENGTH_UNKNOWN ? object_size(object) : length,
-                        .lifetime = object->freshness.lifetime,
-                        .tenant = object->tenant,
-                        .hit = hit,
-                    });
+    samples->report(
+        samples, &(struct key_sample){
+                     .digest = object->node.digest,
+                     .size = MIN_OF(object_size(object), UINT32_MAX),
+                     .bytes = MIN_OF(length == HTTP_LENGTH_UNKNOWN ? object_size(object) : length,
+                                     UINT32_MAX),
+                     .lifetime = object->freshness.lifetime,
+                     .tenant = object->tenant,
+                     .hit = hit,
+                 });
 }

@@ -299,3 +299,13 @@ def test_stopping_sends_goaway(lab: Lab, path: str, driver: str) -> None:
         client.receive_until(lambda: client.goaway)
         assert (client.goaway.error_code, client.goaway.last_stream_id) == (Code.NO_ERROR, 1)
     assert not busy.read_body(head).complete
+
+
+@pytest.mark.parametrize("status", [200, 204])
+def test_relayed_responses_without_a_body_are_not_taken_for_resets(edge, path, status):
+    edge.origin.route(path, lambda exchange: exchange.respond(b"", NO_STORE, status))
+    gone = edge.counter("http_clients_gone")
+    report = run_tool(edge, "h2load", "--requests", 1000, "--max-concurrent-streams", 8,
+                      targets=[path])
+    assert "1000 succeeded" in report
+    assert edge.counter("http_clients_gone") == gone

@@ -8,6 +8,7 @@
 
 void exchange_reset(struct exchange *exchange, uint32_t code)
 {
+    exchange->is_reset = true;
     nghttp2_submit_rst_stream(exchange->link->session, NGHTTP2_FLAG_NONE, exchange->id, code);
     link_want_send(exchange->link);
 }
@@ -54,6 +55,8 @@ static void on_timeout(struct timer *timer)
     struct exchange *exchange = CONTAINER_OF(timer, struct exchange, timer);
     struct serve_counters *counters = &link_server(exchange->link)->counters;
     if (!exchange->head_is_whole) {
+        if (exchange->is_reset)
+            return;
         /* No other frame may come before the rest of a head, so the whole connection is stuck. */
         counter_increment(&counters->http_request_timeouts);
         send_away(exchange->link);
@@ -127,9 +130,12 @@ static int on_frame(nghttp2_session *session, const nghttp2_frame *frame, void *
     return 0;
 }
 
-static int on_invalid_frame(nghttp2_session *session UNUSED, const nghttp2_frame *frame UNUSED,
-                            int error UNUSED, void *link)
+static int on_invalid_frame(nghttp2_session *session, const nghttp2_frame *frame, int error UNUSED,
+                            void *link)
 {
+    struct exchange *exchange = exchange_at(session, frame->hd.stream_id);
+    if (exchange && frame->hd.type == NGHTTP2_HEADERS)
+        exchange->is_reset = true;
     counter_increment(&link_server(link)->counters.http2_invalid_frames);
     return 0;
 }

@@ -73,6 +73,7 @@ struct exchange {
     bool has_other_scheme;
     bool is_head_request;
     bool head_is_whole;
+    bool is_reset; /* its stream closes only once the reset has been sent */
 
     struct bytes body;
     size_t body_read;

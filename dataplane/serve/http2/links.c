@@ -141,7 +141,8 @@ static void read_link(struct link *link)
     if (!receive(link))
         return;
     link_want_send(link);
-    /* Resets leave first, so that a request which has already earned one is never served. */
+    /* Resets leave first, if there is room, so that a request which has earned one is not served.
+     */
     if (!link->input_ended && nghttp2_session_get_outbound_queue_size(link->session) > 0)
         send_queued(link);
 }
