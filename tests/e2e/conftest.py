@@ -9,6 +9,7 @@ from harness import DRIVER, PROTOCOL, PROTOCOLS, WORKERS, Edge
 from lab import Config, Lab, namespaces_available, reserve_hugepages
 
 HUGEPAGE_BYTES = 1 << 30
+CROWDED_BYTES = 4 << 20
 
 
 def pytest_report_header() -> str:
@@ -65,6 +66,12 @@ def edge(module_lab: Lab, request: pytest.FixtureRequest) -> Edge:
 
 @pytest.fixture
 def path(request: pytest.FixtureRequest) -> str:
-    """A URL path that no other test of the module uses."""
+    """A URL path that no other test of the module uses. The module's daemon is left with room for
+    it, since a full cache need not keep a newcomer."""
+    if "edge" in request.fixturenames:
+        berth = request.getfixturevalue("edge").berth
+        for tenant in berth.api("/v1/status")["tenants"]:
+            if tenant["used_bytes"] > CROWDED_BYTES:
+                berth.api("/v1/purge", {"tenant": tenant["name"]})
     name = "".join(c if c.isascii() and c.isalnum() else "-" for c in request.node.name[:60])
     return f"/{name}-{request.session.items.index(request.node)}"
