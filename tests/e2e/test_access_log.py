@@ -46,7 +46,8 @@ def test_each_kind_of_answer_has_its_line(edge, path):
     for method in ("GET", "GET", "HEAD"):
         client.request(method, path + "/small")
     client.get("/private" + path)
-    misdirected = client.get(path, {"Host": "nobody.example"})
+    client.host = "nobody.example"
+    misdirected = client.get(path)
 
     logged = records(edge, 8, path)
     assert [(r["method"], r["status"], r["bytes"], r["cache"]) for r in logged] == [

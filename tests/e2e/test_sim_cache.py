@@ -166,7 +166,7 @@ def test_a_slow_run_shows_progress_on_a_terminal() -> None:
 
 @pytest.mark.parametrize("arguments, cause", [
     ("", "Usage"),
-    ("retention", "unknown command 'retention'"),
+    ("weather", "unknown command 'weather'"),
     ("cache", "--trace"),
     ("cache --trace", "--trace needs a value"),
     ("cache t --frob", "'--frob'"),
