@@ -141,6 +141,7 @@ def test_a_link_that_returns_is_announced_and_used(lab, driver):
             raw = packet_socket(lab, wire.client_end)
             raw.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR)  # "the network is down"
             end.set_link("up")
+            wait_until(lambda: edge.counter("port_links_up") == 1, "the link to return")
             arp = socket.inet_aton(wire.address) + bytes(6) + socket.inet_aton(wire.address)
             advertisement = b"\x20\0\0\0" + socket.inet_pton(socket.AF_INET6, wire.address6)
             for announcement in (arp, advertisement):
