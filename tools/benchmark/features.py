@@ -4,7 +4,7 @@ import statistics
 from functools import partial
 from typing import Callable
 
-from lab import Config, Lab, LabError
+from lab import Config, Lab, LabError, wait_until
 
 from .clients import Wrk
 from .probes import record
@@ -30,10 +30,15 @@ TURNED_ON: dict[str, Callable[[Config], Config]] = {
     "learners": partial(_for_tenants, lifetime="learned", retention="learned")}
 
 
+def _is_trained(server: BerthServer) -> bool:
+    return all(row["ready"] for row in server.daemon.api("/v1/lifetimes")["tenants"])
+
+
 def _rate(server: BerthServer, config: Config, seconds: float) -> float:
     with server.turn():
         server.daemon.write_config(config)
         server.daemon.api("/v1/reload", {})
+        wait_until(lambda: _is_trained(server), "the learners' first training")
     (server.daemon.folder / "access.log").write_bytes(b"")
     sample = server.measure(ROW, seconds)
     if sample.problem:
