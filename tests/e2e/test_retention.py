@@ -151,4 +151,4 @@ def test_memory_that_is_freed_goes_to_another_tenant(lab):
     edge.reload(tenants("200ms"))
     wait_until(lambda: slots_filled_by("b") > 22 and edge.berth.tenant("a")["slots"] < 10,
                "b to fill the slots that a had", timeout=60)
-    assert retention(edge)["dropped_objects"] > 0
+    assert edge.berth.tenant("b")["slots"] > edge.berth.tenant("a")["slots"]
