@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-#include "tools/sim/progress.h"
+#include "tools/sim/reading.h"
 
 #define FIRST_CAPACITY 1024
 #define MAX_REQUESTS (UINT32_MAX - 1)
@@ -86,30 +86,21 @@ static void add_bytes(uint64_t *total, uint64_t bytes)
 static int load_file(struct loader *loader, const char *path, struct error *error)
 {
     struct recording *recording = loader->recording;
-    struct trace *trace = trace_open(path, error);
-    if (!trace)
+    struct reading reading;
+    if (reading_open(&reading, path, error) < 0)
         return -EIO;
-    struct progress progress = progress_start("Reading requests:", 0);
-    struct trace_request request;
-    int result = 0;
-    while (result >= 0 && recording->request_count < loader->limit &&
-           (result = trace_next(trace, &request, error)) > 0) {
-        progress_add(&progress, 1);
-        if (!trace_is_cacheable(&request)) {
+    while (recording->request_count < loader->limit && reading_next(&reading)) {
+        if (!trace_is_cacheable(&reading.request)) {
             recording->uncacheable_requests++;
-            add_bytes(&recording->uncacheable_bytes, request.size);
-        } else if (!add_request(loader, &request)) {
-            result =
+            add_bytes(&recording->uncacheable_bytes, reading.request.size);
+        } else if (!add_request(loader, &reading.request)) {
+            reading.result =
                 error_set(error, -ENOMEM, "%s: no room for more than %zu requests: use --limit",
                           path, recording->request_count);
         }
     }
-    progress_finish(&progress);
-    if (result >= 0)
-        trace_report_malformed(trace, "berth-sim cache", stderr);
-    recording->malformed += trace_summary(trace)->malformed;
-    trace_close(trace);
-    return MIN_OF(result, 0);
+    recording->malformed += trace_summary(reading.trace)->malformed;
+    return reading_close(&reading, "berth-sim cache");
 }
 
 int recording_load(struct recording *recording, const char *const *paths, size_t path_count,

@@ -4,7 +4,7 @@
 #include <stdlib.h>
 
 #include "dataplane/base/bytes.h"
-#include "tools/workload/trace.h"
+#include "tools/sim/reading.h"
 #include "tools/workload/zipf.h"
 
 #define POPULARITY_EXPONENT 0.8
@@ -47,19 +47,15 @@ static int draw_requests(struct bytes *list, const struct changing_params *param
 static int read_requests(struct bytes *list, const struct changing_params *params,
                          struct error *error)
 {
-    struct trace *trace = trace_open(params->trace, error);
-    if (!trace)
+    struct reading reading;
+    if (reading_open(&reading, params->trace, error) < 0)
         return -EIO;
-    struct trace_request request;
-    int result = 0;
-    while (result >= 0 && count_in(list) < params->limit &&
-           (result = trace_next(trace, &request, error)) > 0)
-        if (trace_is_cacheable(&request))
-            result = add(list, (struct keyed_request){request.digest, request.time}, error);
-    if (result >= 0)
-        trace_report_malformed(trace, "berth-sim lifetime", stderr);
-    trace_close(trace);
-    return MIN_OF(result, 0);
+    const struct trace_request *request = &reading.request;
+    while (count_in(list) < params->limit && reading_next(&reading))
+        if (trace_is_cacheable(request))
+            reading.result =
+                add(list, (struct keyed_request){request->digest, request->time}, error);
+    return reading_close(&reading, "berth-sim lifetime");
 }
 
 static int compare_keys(const void *a, const void *b)

@@ -2,8 +2,7 @@
 
 #include "controlplane/retention/last_uses.h"
 #include "dataplane/base/bytes.h"
-#include "tools/sim/progress.h"
-#include "tools/workload/trace.h"
+#include "tools/sim/reading.h"
 
 struct logged_use {
     uint64_t time;
@@ -19,26 +18,19 @@ static size_t count_of(const struct bytes *uses)
 
 static int read_file(struct bytes *uses, const char *path, uint64_t limit, struct error *error)
 {
-    struct trace *trace = trace_open(path, error);
-    if (!trace)
+    struct reading reading;
+    if (reading_open(&reading, path, error) < 0)
         return -EIO;
-    struct progress progress = progress_start("Reading requests:", 0);
-    struct trace_request request;
-    int result = 0;
-    while (result >= 0 && count_of(uses) < limit &&
-           (result = trace_next(trace, &request, error)) > 0) {
-        progress_add(&progress, 1);
-        struct logged_use use = {request.time, request.digest,
-                                 MAX_OF(MIN_OF(request.size, INT64_MAX), 1), request.status == 206};
-        if (trace_is_cacheable(&request) &&
+    while (count_of(uses) < limit && reading_next(&reading)) {
+        const struct trace_request *request = &reading.request;
+        struct logged_use use = {request->time, request->digest,
+                                 MAX_OF(MIN_OF(request->size, INT64_MAX), 1),
+                                 request->status == 206};
+        if (trace_is_cacheable(request) &&
             bytes_add(uses, (struct span){(const char *)&use, sizeof(use)}) < 0)
-            result = error_set(error, -ENOMEM, "%s: too many requests: use --limit", path);
+            reading.result = error_set(error, -ENOMEM, "%s: too many requests: use --limit", path);
     }
-    progress_finish(&progress);
-    if (result >= 0)
-        trace_report_malformed(trace, "berth-sim retention", stderr);
-    trace_close(trace);
-    return MIN_OF(result, 0);
+    return reading_close(&reading, "berth-sim retention");
 }
 
 /* Among uses at one time the larger comes first, so that the order of the files does not matter. */
