@@ -15,10 +15,11 @@ static inline size_t access_line_room(const struct access_record *record)
 struct access_stamps {
     int64_t wall_offset; /* clock_wall less clock_now; its user keeps this up to date */
     int64_t second;
-    char common[32];
-    char iso[32];
+    char common[sizeof("01/Jan/2000:00:00:00 +0000")];
+    char iso[sizeof("2000-01-01T00:00:00")];
     struct address address;
     char address_text[ADDRESS_TEXT_SIZE];
+    size_t address_length;
 };
 
 /* `out` must have access_line_room. `stamps` starts zeroed. */
