@@ -48,10 +48,10 @@ struct restoration_params restoration_params_of(const struct dataplane *dataplan
 
 void restoration_set_slots(const struct restoration_params *params, unsigned id, uint32_t slots)
 {
-    unsigned count = params->store->params.worker_count;
-    for (unsigned i = 0; i < count; i++)
-        partitions_set_first_quota(params->store->shards[i].partitions, id,
-                                   slots * params->settings->slot_bytes / count);
+    struct store *store = params->store;
+    uint64_t quota = store_share(&store->params, slots * params->settings->slot_bytes);
+    for (unsigned i = 0; i < store->params.worker_count; i++)
+        partitions_set_first_quota(store->shards[i].partitions, id, quota);
 }
 
 struct restoration *restoration_create(const struct restoration_params *params)

@@ -218,8 +218,8 @@ static unsigned obey_commands(struct worker *worker)
         switch (command->kind) {
         case COMMAND_SLOTS:
             shard_set_quota(worker->cache->shard, command->tenant,
-                            command->slots * worker->settings->slot_bytes /
-                                worker->settings->worker_count);
+                            store_share(&worker->cache->store->params,
+                                        command->slots * worker->settings->slot_bytes));
             break;
         case COMMAND_SAMPLING:
             worker->samples.thresholds[command->tenant] = command->threshold;

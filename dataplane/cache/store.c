@@ -20,7 +20,7 @@ static uint32_t shard_objects(const struct store_params *params)
 uint64_t store_memory_needed(const struct store_params *params)
 {
     unsigned count = params->worker_count;
-    return count * shard_memory_needed(params->capacity / count, shard_objects(params),
+    return count * shard_memory_needed(store_share(params, params->capacity), shard_objects(params),
                                        CLAIMS_PER_SHARD) +
            mail_memory_needed(count) + rte_rcu_qsbr_get_memsize(count);
 }
@@ -37,14 +37,14 @@ static int add_worker(struct store *store, const struct store_params *params, un
     unsigned count = params->worker_count;
     uint64_t quotas[MAX_TENANT_IDS];
     for (unsigned tenant = 0; tenant < params->tenant_count; tenant++)
-        quotas[tenant] = params->quotas[tenant] / count;
+        quotas[tenant] = store_share(params, params->quotas[tenant]);
 
     rte_rcu_qsbr_thread_register(store->rcu, worker);
     if (cache_init(&store->caches[worker], store, worker) < 0 ||
         mailbox_init(store->mailboxes, count, worker, params->numa_nodes[worker]) < 0)
         return error_set(error, -ENOMEM, "too little memory for the workers' rings and pools");
     struct shard_params shard = {
-        .capacity = params->capacity / count,
+        .capacity = store_share(params, params->capacity),
         .quotas = quotas,
         .tenant_count = params->tenant_count,
         .max_objects = shard_objects(params),

@@ -37,6 +37,12 @@ struct store {
     struct hints *hints;
 };
 
+/* One shard's part of the capacity, or of a tenant's quota. */
+static inline uint64_t store_share(const struct store_params *params, uint64_t bytes)
+{
+    return bytes / params->worker_count;
+}
+
 /* Reads only the counts and sizes of `params`. */
 uint64_t store_memory_needed(const struct store_params *params);
 
