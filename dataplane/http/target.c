@@ -49,7 +49,6 @@ static bool read_authority(struct span authority, struct http_target *target)
         return false;
     if (rest.length > 0 && (!http_parse_number(rest, UINT32_MAX, &port) || port > UINT16_MAX))
         return false;
-    target->authority = authority;
     target->port = port;
     target->host = host;
     return true;
@@ -94,7 +93,7 @@ static bool read_host_field(const struct http_head *request, struct http_target 
 {
     if (LIKELY(http_has(request, HTTP_FIELD_HOST)))
         return read_authority(http_single_value(request, HTTP_FIELD_HOST), target);
-    target->host = target->authority = SPAN("");
+    target->host = SPAN("");
     target->port = 0;
     return request->version < 11;
 }

@@ -16,10 +16,9 @@ enum http_target_form {
 
 /* `host` may point into the struct, so do not copy it. */
 struct http_target {
-    struct span host;      /* lower case, without port or final dot; IPv6 keeps its brackets */
-    struct span authority; /* host and port as sent */
-    struct span path;      /* starts with '/' */
-    struct span query;     /* with its '?'; empty if there is none */
+    struct span host;  /* lower case, without port or final dot; IPv6 keeps its brackets */
+    struct span path;  /* starts with '/' */
+    struct span query; /* with its '?'; empty if there is none */
     enum http_target_form form;
     uint16_t port; /* 0 if none was given */
     bool https;    /* an absolute target's scheme */

@@ -53,7 +53,7 @@ static void check_request(struct text *text, int length)
     text_add(text, target.path);
     text_add(text, target.query);
     text_add(text, SPAN(" HTTP/1.1\r\n"));
-    http_write_field(text, SPAN("Host"), target.authority);
+    http_write_field(text, SPAN("Host"), target.host);
     http_write_forwarded(text, &head, &forwarding);
     check_rewritten(text, length, true);
 }
