@@ -114,6 +114,32 @@ def test_a_head_that_never_ends_ends_the_connection(edge: Edge, lab: Lab,
     assert edge.counter("http_request_timeouts") == timeouts + (not continuations)
 
 
+def test_a_reset_that_waits_for_room_is_not_taken_for_a_stalled_head(edge: Edge, lab: Lab,
+                                                                     path: str) -> None:
+    size = 24 << 20  # beyond what the buffers on the way can hold
+    edge.origin.serve(path, bytes(size))
+    client, clocks = connect(edge, window=LARGEST_WINDOW), [connect(edge), connect(edge)]
+    for each in client, *clocks:
+        each.next(SETTINGS)
+    shorten(edge, lab, head_timeout="500ms")
+
+    def outlast_head_timeout() -> None:
+        clock = clocks.pop()
+        clock.send(frame(HEADERS, 1, b"\x82"))
+        clock.next(GOAWAY)
+    client.send(number_frame(WINDOW_UPDATE, 0, size), client.request(1, path))
+    outlast_head_timeout()
+    client.send(client.request(3, path, [("connection", "close")]))
+    outlast_head_timeout()
+    received, resets = 0, []
+    while received < size or not resets:
+        arrived = client.next(DATA, RST_STREAM, GOAWAY)
+        assert arrived.kind != GOAWAY
+        received += len(arrived.payload) * (arrived.kind == DATA)
+        resets += [(arrived.stream, arrived.code)] * (arrived.kind == RST_STREAM)
+    assert resets == [(3, Code.PROTOCOL_ERROR)]
+
+
 RESETS = {"sent": (RST_STREAM, Code.CANCEL), "provoked": (WINDOW_UPDATE, LARGEST_WINDOW)}
 
 
