@@ -1,6 +1,7 @@
 /* IP addresses of both families in one form: IPv4 is held as ::ffff:a.b.c.d. */
 #pragma once
 
+#include <endian.h>
 #include <stdbool.h>
 #include <stdint.h>
 #include <string.h>
@@ -17,8 +18,10 @@ struct address {
 
 static inline struct address address_from_ipv4(uint32_t network_order)
 {
-    struct address address = {.bytes = {[10] = 0xff, [11] = 0xff}};
-    address.words[3] = network_order;
+    /* One wide store, which a wide load that follows need not wait for. */
+    uint32_t words __attribute__((vector_size(16))) = {0, 0, htobe32(0xffff), network_order};
+    struct address address;
+    memcpy(&address, &words, sizeof(address));
     return address;
 }
 

@@ -25,14 +25,17 @@ struct http_request_rules {
 void http_read_request_directives(const struct http_head *request,
                                   struct http_request_rules *rules);
 
-static inline struct http_request_rules http_request_rules_of(const struct http_head *request)
+/* In place: copying a struct that has just been stored in narrow parts stalls the CPU. */
+static inline void http_read_request_rules(const struct http_head *request,
+                                           struct http_request_rules *rules)
 {
-    struct http_request_rules rules = {.max_age = UINT32_MAX,
-                                       .method = request->method,
-                                       .authorized = http_has(request, HTTP_FIELD_AUTHORIZATION)};
+    memset(rules, 0, sizeof(*rules));
+    rules->max_age = UINT32_MAX;
+    rules->method = request->method;
+    if (UNLIKELY(http_has(request, HTTP_FIELD_AUTHORIZATION)))
+        rules->authorized = true;
     if (request->present & (HTTP_BIT(CACHE_CONTROL) | HTTP_BIT(PRAGMA)))
-        http_read_request_directives(request, &rules);
-    return rules;
+        http_read_request_directives(request, rules);
 }
 
 /* Those before HTTP_TIMED_DIRECTIVES take a number of seconds. */

@@ -1,6 +1,6 @@
 /*
  * The first steps of every request, taken for a batch at a time so that their waits for memory
- * overlap: find the tenant and the key, look the key up, and answer a plain hit there and then.
+ * overlap: find the tenant and the key, look the key up, and offer it to plain_hit.h.
  * Any other request becomes a `struct request` and goes on from request.h.
  */
 #pragma once

@@ -17,6 +17,7 @@ serve_sources = files(
   'lifetimes.c',
   'lookup.c',
   'parts.c',
+  'plain_hit.c',
   'query.c',
   'relay.c',
   'reply.c',

@@ -18,7 +18,12 @@ struct cache_status {
 static inline void reply_begin(struct reply *reply, const struct server *server,
                                enum reply_body body, uint64_t length)
 {
-    reply->head = server_outgoing(server);
+    /* By field, for the reason at http_read_request_rules. */
+    struct text head = server_outgoing(server);
+    reply->head.data = head.data;
+    reply->head.length = 0;
+    reply->head.capacity = head.capacity;
+    reply->head.overflowed = false;
     reply->body = body;
     reply->length = length;
     reply->fields_length = 0;

@@ -196,7 +196,21 @@ static inline void prefetch_entry(const struct tcp *stack, uint32_t hash)
             __builtin_prefetch(flow + at);
 }
 
-/* In three passes, so that the cache misses of a batch overlap. */
+/* What an ACK will free. */
+static inline void prefetch_sent(const struct tcp *stack, uint32_t hash)
+{
+    struct table_slot slot = table_guess(&stack->table, hash);
+    if (!slot.used || slot.kind != ENTRY_CONNECTION)
+        return;
+    const struct tcp_connection *connection = connection_in(stack, slot);
+    if (!connection->flight.head || !connection->output.head)
+        return;
+    prefetch_range(connection->flight.head, 0, 1);
+    prefetch_range(connection->output.head, 0, 1);
+    prefetch_range(connection->output.tail, 0, 1);
+}
+
+/* In four passes, so that the cache misses of a batch overlap. */
 static void take_batch(struct tcp *stack, const struct segment_in *segments, unsigned count)
 {
     uint32_t hashes[INPUT_BATCH];
@@ -206,6 +220,8 @@ static void take_batch(struct tcp *stack, const struct segment_in *segments, uns
     }
     for (unsigned i = 0; i < count; i++)
         prefetch_entry(stack, hashes[i]);
+    for (unsigned i = 0; i < count; i++)
+        prefetch_sent(stack, hashes[i]);
     for (unsigned i = 0; i < count; i++)
         take_segment(stack, &segments[i], hashes[i]);
 }

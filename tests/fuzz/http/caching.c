@@ -70,7 +70,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 
     struct http_target target;
     http_parse_url(SPAN("http://a/b/c?d"), &target);
-    struct http_request_rules rules = http_request_rules_of(&request);
+    struct http_request_rules rules;
+    http_read_request_rules(&request, &rules);
     struct http_exchange exchange = {.request = &rules, .target = &target, .wall = WALL};
     struct http_freshness freshness;
     if (http_assess(&response, &exchange, &freshness) == HTTP_STORABLE)

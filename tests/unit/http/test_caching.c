@@ -12,11 +12,18 @@
 
 static struct http_freshness freshness;
 
+static struct http_request_rules rules_of(const struct http_head *request)
+{
+    struct http_request_rules rules;
+    http_read_request_rules(request, &rules);
+    return rules;
+}
+
 static enum http_storability assess_with(struct http_exchange exchange,
                                          const struct http_head *request,
                                          const struct http_head *response)
 {
-    struct http_request_rules rules = http_request_rules_of(request);
+    struct http_request_rules rules = rules_of(request);
     exchange.request = &rules;
     exchange.sent = exchange.sent ? exchange.sent : ARRIVAL;
     exchange.received = ARRIVAL;
@@ -213,12 +220,12 @@ Test(caching, decisions)
     };
     for (size_t i = 0; i < COUNT_OF(cases); i++) {
         store(cases[i].response);
-        struct http_request_rules rules = http_request_rules_of(get_with(cases[i].request));
+        struct http_request_rules rules = rules_of(get_with(cases[i].request));
         struct http_decision decision = http_decide(&freshness, &rules, AFTER(cases[i].age));
         cr_expect_eq(decision.use, cases[i].use, "case %zu", i);
         cr_expect_eq(decision.ttl, (int64_t)freshness.lifetime - (int64_t)cases[i].age);
     }
-    cr_expect(http_request_rules_of(get_with(CC "only-if-cached")).only_if_cached);
+    cr_expect(rules_of(get_with(CC "only-if-cached")).only_if_cached);
 }
 
 Test(caching, stale_on_error)
@@ -245,7 +252,7 @@ Test(caching, stale_on_error)
     };
     for (size_t i = 0; i < COUNT_OF(cases); i++) {
         store(cases[i].response);
-        struct http_request_rules rules = http_request_rules_of(get_with(cases[i].request));
+        struct http_request_rules rules = rules_of(get_with(cases[i].request));
         bool served =
             http_may_serve_on_error(&freshness, &rules, cases[i].status, AFTER(cases[i].age));
         cr_expect_eq(served, cases[i].served, "case %zu", i);
