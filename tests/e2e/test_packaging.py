@@ -148,3 +148,16 @@ def test_keys_for_dpdks_tools_that_cannot_work_are_refused(tmp_path, keys, compl
                     "tenants: [{name: a, hosts: a.example, origins: localhost}]\n")
     result = HOST.run(program("berth"), "-c", file, "--check", check=False)
     assert result.returncode == 2 and re.search(complaint, result.stderr)
+
+
+def test_the_manuals_commands_install_all_that_the_package_needs_to_build(tmp_path):
+    page = (ROOT / "docs/deployment.md").read_text()
+    groups, command = re.search(r"tools/install-deps (.*)\n(.*dpkg-buildpackage.*)", page).groups()
+    (tmp_path / "status").touch()  # a machine with no package
+    installed = HOST.run("env", f"DPKG_ADMINDIR={tmp_path}", ROOT / "tools/install-deps", "--list",
+                         *groups.split()).stdout.split()
+    needs = re.search(r"Build-Depends:(.*?)\n\S", (ROOT / "debian/control").read_text(), re.S)[1]
+    needed = {need.split()[0] for need in needs.split(",")
+              if not ("<!nocheck>" in need and "--build-profiles=nocheck" in command)}
+    debhelpers = {"debhelper-compat", "dh-sequence-installsysusers"}
+    assert "debhelper" in installed and needed - debhelpers <= set(installed)
