@@ -20,7 +20,7 @@ from .servers import CACHE_BYTES
 
 ROOT = Path(__file__).resolve().parents[2]
 OVERHEAD_BYTES = 128 * MIB  # of hugepages, for a DPDK process beyond its cache
-FULL, QUICK = (3, 1.7), (1, 0.5)  # rounds, and seconds in each run
+FULL, QUICK = (5, 1.0), (1, 0.5)  # rounds, and seconds in each run
 
 
 def _some_of(known: Collection[str]) -> Callable[[str], tuple[str, ...]]:
