@@ -3,4 +3,5 @@ sim_sources += files('baselines.c', 'cache.c', 'command.c', 'options.c', 'paper.
 sim_deps += [allocation_dep]
 
 # The allocator's unit tests steer the simulator's cache.
-sim_alloc_cache_sources = files('cache.c', 'scenario.c', '../cache/recording.c', '../progress.c')
+sim_alloc_cache_sources = files('cache.c', 'scenario.c', '../cache/recording.c', '../progress.c',
+                                '../reading.c')
