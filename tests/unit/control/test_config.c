@@ -200,12 +200,12 @@ Test(config, two_daemons_get_different_names)
 Test(config, a_user_without_root_gets_a_socket_of_their_own)
 {
     bool was_root = geteuid() == 0;
-    cr_assert(!was_root || seteuid(65534) == 0);
+    cr_assert(!was_root || setresuid(65534, 65534, 0) == 0);
     char expected[SOCKET_PATH_SIZE], path[SOCKET_PATH_SIZE];
     snprintf(expected, sizeof(expected), "/tmp/berth-%u/admin.sock", geteuid());
     setenv("XDG_RUNTIME_DIR", "/nonexistent", 1);
     cr_expect_str_eq(socket_path_default(path), expected);
     setenv("XDG_RUNTIME_DIR", "/tmp", 1);
     cr_expect_str_eq(socket_path_default(path), "/tmp/berth/admin.sock");
-    cr_assert(!was_root || seteuid(0) == 0);
+    cr_assert(!was_root || setresuid(0, 0, 0) == 0);
 }
