@@ -148,7 +148,11 @@ def test_memory_that_is_freed_goes_to_another_tenant(lab):
         time.sleep(0.04)
         return float(edge.berth.tenant(name)["used_bytes"] / 65536)
     wait_until(lambda: slots_filled_by("a") > 16, "a to hold most of its loop", timeout=60)
+    # Pinned, or the allocator could evict a's objects before retention has dropped one.
+    edge.berth.api("/v1/alloc/pin", {"tenant": "a", "slots": 16})
     edge.reload(tenants("200ms"))
+    wait_until(lambda: retention(edge)["dropped_objects"] > 0, "retention to drop a's objects")
+    edge.berth.api("/v1/alloc/unpin", {"tenant": "a"})
     wait_until(lambda: slots_filled_by("b") > 22 and edge.berth.tenant("a")["slots"] < 10,
                "b to fill the slots that a had", timeout=60)
     assert edge.berth.tenant("b")["slots"] > edge.berth.tenant("a")["slots"]
