@@ -57,7 +57,7 @@ static size_t character_length(struct span text)
 }
 
 /*
- * Returns the length that it wrote. JSON keeps UTF-8, and reads any other byte as Latin-1. The
+ * Returns the new length of `out`. JSON keeps UTF-8, and reads any other byte as Latin-1. The
  * combined form escapes as nginx does.
  */
 __attribute__((noinline)) static size_t escape(struct text out, struct span text, bool is_json)
